@@ -1,0 +1,30 @@
+"""The Basel IRB formula for corporate exposures (CRR Art. 153), which IRC and credit EC share."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+
+def asset_correlation(pd: ArrayLike) -> np.ndarray:
+    """R = 0.12·w + 0.24·(1 − w), with w = (1 − e^(−50·PD)) / (1 − e^(−50))."""
+    return 0.24 - 0.12 * np.expm1(-50 * np.asarray(pd, float)) / np.expm1(-50)
+
+
+def maturity_factor(pd: ArrayLike, maturity_years: ArrayLike) -> np.ndarray:
+    """(1 + (M − 2.5)·b) / (1 − 1.5·b), with M held to 1…5. It has a pole at PD 2.9e-6, so floor PD first."""
+    slope = (0.11852 - 0.05478 * np.log(pd)) ** 2
+    return (1 + (np.clip(maturity_years, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope)
+
+
+def conditional_pd(pd: ArrayLike, correlation: ArrayLike, factor: ArrayLike) -> np.ndarray:
+    """PD given the systematic factor; a negative factor is a bad year."""
+    rho = np.asarray(correlation, float)
+    return ndtr((ndtri(pd) - np.sqrt(rho) * factor) / np.sqrt(1 - rho))
+
+
+def capital_rate(
+    pd: ArrayLike, lgd: ArrayLike, correlation: ArrayLike, maturity_years: ArrayLike, confidence: float
+) -> np.ndarray:
+    """LGD · [Φ((Φ⁻¹(PD) + √R·Φ⁻¹(α)) / √(1 − R)) − PD] · maturity factor."""
+    unexpected = conditional_pd(pd, correlation, -ndtri(confidence)) - pd
+    return unexpected * lgd * maturity_factor(pd, maturity_years)

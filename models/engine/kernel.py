@@ -1,0 +1,198 @@
+"""The compiled inner loops.
+
+They stay in one file because numba's cache does not notice a change in a kernel called from another.
+None uses fast-math or a library function beyond the square root, so a draw is the same bits in a vector
+lane, a scalar tail or another thread.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy import float32 as f32
+from numpy import int32 as i32
+from numpy import uint32 as u32
+
+BLOCK = 1024  # paths whose working set stays in the first-level cache
+LANE = 8  # thresholds compared in one pass; their number is padded to a multiple of it
+RECOVERY_GRID = np.linspace(-6, 6, 97)
+
+# A year has four independent normal draws, in a Haar basis: the year's sum, then the differences between
+# its halves and within each half. That is the same law as one draw a quarter, but a one-year period needs
+# one draw and a half-year two.
+HAAR = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 0, 0], [0, 0, 1, -1]]) / np.sqrt([[4], [4], [2], [2]])
+# The periods of each schedule, as (first quarter, quarters). Each period has its own slot of the output.
+SCHEDULES = (((0, 1), (1, 1), (2, 1), (3, 1)), ((0, 2), (2, 2)), ((0, 3),), ((3, 1),), ((0, 4),))
+SLOTS = [period for schedule in SCHEDULES for period in schedule]
+FIRST_SLOT = np.cumsum([0, *map(len, SCHEDULES)])
+SLOT_WEIGHTS = np.array([HAAR[:, q : q + n].sum(axis=1) / np.sqrt(n) for q, n in SLOTS], f32)
+DRAWS_NEEDED = np.array([4, 2, 4, 4, 1])
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:  # no writable folder for the cache: compile in every process
+        return njit(function, nogil=True, error_model="numpy")
+
+
+@intrinsic
+def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c in single precision, rounded once as IEEE 754 defines it."""
+    return types.float32(*[types.float32] * 3), lambda context, builder, signature, terms: builder.fma(*terms)
+
+
+@compiled
+def random_bits(word_a: Any, word_b: Any, key_a: Any, key_b: Any) -> Any:
+    """32 bits from a path's 64-bit word and a name's 64-bit key."""
+    x = u32(u32(word_a ^ key_a) * u32(0x9E3779B1))
+    x = u32(u32(x ^ (x >> u32(16))) + u32(word_b ^ key_b))
+    x = u32(x * u32(0x85EBCA77))
+    x = u32(u32(x ^ (x >> u32(15))) * u32(0xC2B2AE3D))
+    return u32(x ^ (x >> u32(16)))
+
+
+@compiled
+def _tail_depth(bits: Any) -> Any:
+    """¼ − ln p, where the upper 31 bits give the two-sided tail probability p."""
+    raw = f32(f32(i32(bits >> u32(1))) + f32(0.5)).view(i32)
+    exponent = i32(i32(raw - i32(0x3F3504F3)) >> i32(23))
+    m = i32(raw - i32(exponent << i32(23))).view(f32) - f32(1)
+    m2 = m * m
+    low = _fma(m2, _fma(m, 0.248993572, -0.333012625), _fma(m, 0.500014217, -1.00000355))
+    high = _fma(m2, -0.115017836, _fma(m, 0.187655897, -0.206504548))
+    return _fma(m, _fma(m2 * m2, high, low), _fma(f32(i32(i32(31) - exponent)), 0.693147181, 0.25))
+
+
+@compiled
+def _radius(depth: Any) -> Any:
+    return np.sqrt(depth) - f32(0.5)
+
+
+@compiled
+def _normal(t: Any, bits: Any) -> Any:
+    """|z| as a rational function of t = √(¼ − ln p) − ½, fitted by minimax. The low bit is the sign."""
+    t2, signed = t * t, u32(f32(t).view(u32) ^ u32(bits << u32(31))).view(f32)
+    top = _fma(t2, _fma(t, 0.483598738, 2.45272308), _fma(t, 2.99866493, 1.25332663))
+    return signed * top / _fma(t2, _fma(t, 0.341539933, 1.57896848), _fma(t, 1.89291312, 1.0))
+
+
+@compiled
+def normal_from_bits(bits: Any) -> Any:
+    """Φ⁻¹ within 3e-6, free of branches and tables so that it vectorises."""
+    return _normal(_radius(_tail_depth(bits)), bits)
+
+
+@compiled
+def fill_normals(words_a: Any, words_b: Any, key_a: Any, key_b: Any, bits: Any, out: Any) -> None:
+    """`normal_from_bits` in short loops: one long chain of dependent steps would leave the processor waiting."""
+    for p in range(len(out)):
+        bits[p] = random_bits(words_a[p], words_b[p], key_a, key_b)
+    for p in range(len(out)):
+        out[p] = _tail_depth(bits[p])
+    for p in range(len(out)):
+        out[p] = _radius(out[p])
+    for p in range(len(out)):
+        out[p] = _normal(out[p], bits[p])
+
+
+@compiled
+def _systematic(factors: Any, index: Any, weight: Any, slot: int, start: int, out: Any) -> None:
+    loading, factor = weight[0], factors[index[0], slot, start:]
+    for p in range(len(out)):
+        out[p] = loading * factor[p]
+    for j in range(1, len(index)):
+        if weight[j] != 0:
+            loading, factor = weight[j], factors[index[j], slot, start:]
+            for p in range(len(out)):
+                out[p] += loading * factor[p]
+
+
+@compiled
+def _asset_returns(draws: Any, slot: int, systematic: Any, rho: float, scale: Any, out: Any) -> None:
+    common, own = f32(np.sqrt(rho)), f32(np.sqrt(1 - rho))
+    w0, w1, w2, w3 = SLOT_WEIGHTS[slot]
+    z0, z1, z2, z3 = draws[0], draws[1], draws[2], draws[3]
+    for p in range(len(out)):
+        shock = _fma(w0, z0[p], w1 * z1[p]) + _fma(w2, z2[p], w3 * z3[p])
+        out[p] = _fma(own, shock, common * systematic[p]) * scale[p]
+
+
+@compiled
+def _states(returns: Any, thresholds: Any, out: Any) -> None:
+    """The number of thresholds at or below each return: 0 is default."""
+    for k in range(0, len(thresholds), LANE):
+        t0, t1, t2, t3, t4, t5, t6, t7 = thresholds[k : k + LANE]
+        for p in range(len(out)):
+            x = returns[p]
+            low = i32(i32(i32(x >= t0) + i32(x >= t1)) + i32(i32(x >= t2) + i32(x >= t3)))
+            high = i32(i32(i32(x >= t4) + i32(x >= t5)) + i32(i32(x >= t6) + i32(x >= t7)))
+            out[p] = u32(low + high) + (out[p] if k else u32(0))
+
+
+@compiled
+def _recovery_cell(words: Any, path: int, key: Any, slot: int, systematic: float, tie: float) -> tuple[int, float]:
+    """Where the driver of a default's LGD falls on RECOVERY_GRID: the node below, and the way to the next."""
+    own = 0.0
+    for d in range(4):
+        if SLOT_WEIGHTS[slot, d] != 0:
+            bits = random_bits(words[d, 0, path], words[d, 1, path], key[2], key[3])
+            own += SLOT_WEIGHTS[slot, d] * normal_from_bits(bits)
+    driver = np.sqrt(1 - tie) * own - np.sqrt(tie) * systematic
+    place = (driver - RECOVERY_GRID[0]) / (RECOVERY_GRID[1] - RECOVERY_GRID[0])
+    place = min(max(place, 0.0), len(RECOVERY_GRID) - 1.000001)
+    return int(place), place - int(place)
+
+
+@compiled
+def run_legs(
+    scenarios: Any, legs: Any, losses: Any, recoveries: Any, tie: float, out: Any, weights: Any, tally: Any
+) -> None:
+    """Add each leg's loss to `out[slot, path]`; or, given path `weights`, add them to `tally[leg, outcome]`.
+
+    An outcome is a state, or past the states a node of the recovery grid. Legs of one name must be adjacent.
+    """
+    words, factors, scales = scenarios
+    keys, schedules, rhos, factor_index, factor_weight, thresholds = legs
+    paths, states = words.shape[2], losses.shape[1]
+    draws = np.zeros((4, BLOCK), f32)
+    for start in range(0, paths, BLOCK):
+        size = min(BLOCK, paths - start)
+        systematic, returns, state = np.empty(size, f32), np.empty(size, f32), np.empty(size, u32)
+        drawn = 0
+        for leg in range(len(keys)):
+            key, schedule, loss = keys[leg], schedules[leg], losses[leg]
+            if key[0] != keys[leg - 1, 0] or key[1] != keys[leg - 1, 1]:
+                drawn = 0
+            while drawn < DRAWS_NEEDED[schedule]:
+                word_a, word_b = words[drawn, 0, start:], words[drawn, 1, start:]
+                fill_normals(word_a, word_b, key[0], key[1], state, draws[drawn, :size])
+                drawn += 1
+            for slot in range(FIRST_SLOT[schedule], FIRST_SLOT[schedule + 1]):
+                _systematic(factors, factor_index[leg], factor_weight[leg], slot, start, systematic)
+                _asset_returns(draws, slot, systematic, rhos[leg], scales[slot, start:], returns)
+                if states == 2 and not len(weights) and not recoveries.shape[1]:  # default only: no look-up
+                    cut, on_default, on_survival, total = thresholds[leg, 0], loss[0], loss[1], out[slot, start:]
+                    for p in range(size):
+                        total[p] += on_default if returns[p] < cut else on_survival
+                    continue
+                _states(returns, thresholds[leg], state)
+                if len(weights):
+                    for p in range(size):
+                        tally[leg, state[p]] += weights[start + p]
+                else:
+                    total = out[slot, start:]
+                    for p in range(size):
+                        total[p] += loss[state[p]]
+                if recoveries.shape[1]:
+                    for p in range(size):
+                        if state[p] == 0:
+                            node, part = _recovery_cell(words, start + p, key, slot, systematic[p], tie)
+                            if len(weights):
+                                tally[leg, states + node] += weights[start + p] * (1 - part)
+                                tally[leg, states + node + 1] += weights[start + p] * part
+                            else:
+                                extra = recoveries[leg, node] * (1 - part) + recoveries[leg, node + 1] * part
+                                out[slot, start + p] += extra

@@ -1,0 +1,147 @@
+"""The systematic side of a path: its random words, its factors and its importance weight.
+
+All are functions of (seed, name, path) alone. The importance sampler is a fixed mixture that never looks at
+the positions, so two books meet the same years and differ only by what they hold.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from hashlib import blake2b
+from itertools import combinations
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.special import chdtri, ndtr
+
+from ballast.models.engine.kernel import HAAR, SLOT_WEIGHTS, SLOTS, fill_normals
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How years are drawn. `one_period` aims the importance sampler at whole years, for books that are held."""
+
+    paths: int
+    seed: int
+    importance: bool = True
+    one_period: bool = False
+    degrees_of_freedom: float | None = None
+    lgd_correlation: float = 0.0
+
+
+@dataclass(frozen=True)
+class FactorSet:
+    """Factors by name. `root` is the square root of their correlation matrix.
+
+    Without one they are independent, and the first is the global factor.
+    """
+
+    names: tuple[str, ...] = ("global",)
+    root: tuple[tuple[float, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    words: np.ndarray  # (4 draws, 2, paths)
+    factors: np.ndarray  # (factors, slots, paths)
+    scales: np.ndarray  # (slots, paths): the Student-t copula's √(ν/χ²), else one
+    weights: np.ndarray  # (paths,)
+
+
+def name_keys(names: Iterable[str], kind: bytes) -> np.ndarray:
+    """Four 32-bit words a name: two key its asset return and two its recovery."""
+    digests = b"".join(blake2b(name.encode(), digest_size=16, person=kind).digest() for name in names)
+    return np.frombuffer(digests, "<u4").reshape(-1, 4).astype(np.uint32)
+
+
+def _scramble(x: np.ndarray) -> np.ndarray:
+    """The SplitMix64 output function (Steele, Lea and Flood, 2014)."""
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+def path_words(seed: int, paths: np.ndarray) -> np.ndarray:
+    counters = paths.astype(np.uint64) * np.uint64(4) + np.arange(1, 5, dtype=np.uint64)[:, None]
+    words = _scramble(_seed_word(seed) + counters * np.uint64(0x9E3779B97F4A7C15))
+    return np.stack([words.astype(np.uint32), (words >> np.uint64(32)).astype(np.uint32)], axis=1)
+
+
+def _seed_word(seed: int) -> np.uint64:
+    return np.uint64(int.from_bytes(blake2b(str(seed).encode(), digest_size=8).digest(), "little"))
+
+
+def normals(words: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """A name's four Haar draws on each path."""
+    out, scratch = np.empty(words.shape[::2], np.float32), np.empty(words.shape[2], np.uint32)
+    for draw in range(4):
+        fill_normals(words[draw, 0], words[draw, 1], key[0], key[1], scratch, out[draw])
+    return out
+
+
+@cache
+def mixture(one_period: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The sampler's shifts in the Haar basis, and how many paths of each cycle take each.
+
+    The unshifted part bounds every weight, and the good years serve books that are short. The other parts
+    are one bad quarter and two, sized to minimise the variance over long, hedged and concentrated test books.
+    """
+    parts = [([0.0] * 4, 24), ([1.2] * 4, 8), ([-0.9] * 4, 4), ([-1.6] * 4, 28)]
+    if not one_period:
+        parts = [([0.0] * 4, 21), ([1.1] * 4, 5)]
+        for bad_quarters, bad, rest, count in ((1, -3.1, -0.2, 5), (2, -2.1, -0.35, 3)):
+            choices = combinations(range(4), bad_quarters)
+            parts += [([bad if quarter in chosen else rest for quarter in range(4)], count) for chosen in choices]
+    return np.array([(HAAR * shift).sum(axis=1) for shift, _ in parts]), np.array([count for _, count in parts])
+
+
+@cache
+def _student_scale(degrees_of_freedom: float) -> CubicSpline:
+    """√(ν/χ²) as a function of a normal draw, on a log scale. A low draw is a turbulent period."""
+    nodes = np.linspace(-7.5, 12, 2001)
+    return CubicSpline(nodes, 0.5 * np.log(degrees_of_freedom / chdtri(degrees_of_freedom, ndtr(-nodes))))
+
+
+def student_scale(draws: np.ndarray, degrees_of_freedom: float) -> np.ndarray:
+    return np.exp(_student_scale(degrees_of_freedom)(np.clip(draws, -7.5, 12)))
+
+
+def _combine(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """weights @ rows, term by term: BLAS may round differently for another number of paths."""
+    out = np.zeros((len(weights), *rows.shape[1:]), np.result_type(weights, rows))
+    for target, line in zip(out, weights):
+        for weight, row in zip(line, rows):
+            if weight:
+                target += weight * row
+    return out
+
+
+def draw_scenarios(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Scenarios:
+    words, nu = path_words(sampling.seed, paths), sampling.degrees_of_freedom
+    names = [*factors.names, "turbulence"] if nu else factors.names
+    draws = np.stack([normals(words, key) for key in name_keys(names, b"factor")])
+    root = np.array(factors.root)
+    weights = np.ones(len(paths))
+    if sampling.importance:
+        direction = root.sum(axis=0) if factors.root else np.eye(1, len(factors.names))[0]
+        direction = direction / max(float(np.linalg.norm(direction)), 1e-12)
+        if nu:  # in the tail, turbulence moves a threshold by about 4/√ν times what the factor does
+            direction = np.append(direction, 4 / np.sqrt(nu)) / np.sqrt(1 + 16 / nu)
+        weights = _shift(draws, direction, sampling, paths)
+    by_slot = np.stack([_combine(SLOT_WEIGHTS, factor) for factor in draws])
+    scales = student_scale(by_slot[-1], nu) if nu else np.ones((len(SLOTS), len(paths)))
+    values = _combine(root.astype(np.float32), by_slot) if factors.root else by_slot[: len(factors.names)]
+    return Scenarios(words, values, scales.astype(np.float32), weights)
+
+
+def _shift(draws: np.ndarray, direction: np.ndarray, sampling: Sampling, paths: np.ndarray) -> np.ndarray:
+    """Move `draws` along `direction` by each path's part of the mixture, and return the likelihood ratios."""
+    shifts, counts = mixture(sampling.one_period)
+    cycle = np.repeat(np.arange(len(counts)), counts)
+    # Paths take the parts in turn, from a seeded start so that an unfinished last cycle brings no bias.
+    chosen = shifts[cycle[(paths + int(_seed_word(sampling.seed)) % len(cycle)) % len(cycle)]].T
+    for factor in np.flatnonzero(direction):
+        draws[factor] += (direction[factor] * chosen).astype(np.float32)
+    exponents = _combine(shifts, _combine(direction[None], draws)[0])
+    exponents -= 0.5 * np.sum(direction**2) * np.sum(shifts**2, axis=1, keepdims=True)
+    return 1 / _combine(counts[None] / len(cycle), np.exp(exponents))[0]

@@ -1,0 +1,22 @@
+"""The rule EC = K · √T · VaR, with K = ((1 − shallow) / (1 − deep))^r."""
+
+import math
+
+from scipy.special import ndtri
+
+
+def tail_factor(r: float, shallow: float, deep: float) -> float:
+    """K, which carries a quantile from one confidence level to another."""
+    return ((1 - shallow) / (1 - deep)) ** r
+
+
+def implied_exponent(shallow_loss: float, deep_loss: float, shallow: float, deep: float) -> float:
+    """The r at which K is the ratio of two centred quantiles; 0 where they are not both losses."""
+    if min(shallow_loss, deep_loss) <= 0 or shallow == deep:
+        return 0.0
+    return math.log(deep_loss / shallow_loss) / math.log((1 - shallow) / (1 - deep))
+
+
+def floor_exponent(shallow: float, deep: float) -> float:
+    """The normal distribution's r: 0.11575 from 99% to 99.95%."""
+    return implied_exponent(float(ndtri(shallow)), float(ndtri(deep)), shallow, deep)

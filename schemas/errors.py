@@ -1,0 +1,89 @@
+"""Expected failures. Each says its cause and its cure, and maps to an exit code."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any, Self
+
+ROWS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with a feed. `rows` are numbered as the user's editor or spreadsheet numbers them."""
+
+    cause: str
+    cure: str
+    feed: str = ""
+    file: str = ""
+    column: str = ""
+    rows: tuple[int, ...] = ()
+    rule: str = ""
+    severity: str = "error"
+    separable: bool = False  # setting these rows aside leaves the other rows trustworthy
+
+    def __str__(self) -> str:
+        place = [self.file or self.feed]
+        if self.rows:
+            place.append(f"row{'s' if len(self.rows) > 1 else ''} {some(self.rows, ROWS_SHOWN)}")
+        if self.column:
+            place.append(f"column {self.column}")
+        where = ", ".join(filter(None, place))
+        return f"{where}{': ' if where else ''}{self.cause}. {self.cure}."
+
+
+class BallastError(Exception):
+    """A failure that needs no traceback."""
+
+    exit_code = 1
+
+
+class ConfigError(BallastError):
+    """Wrong usage or configuration."""
+
+    exit_code = 2
+
+
+class VerificationError(BallastError):
+    """The store does not hold what its ledger says."""
+
+    exit_code = 3
+
+
+class DataError(BallastError):
+    """Data was rejected. `faults` holds everything that was found."""
+
+    exit_code = 3
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+    @classmethod
+    def of(cls, cause: str, cure: str, **place: Any) -> Self:
+        return cls([Fault(cause, cure, **place)])
+
+
+class FeedNotReady(DataError):
+    """A feed is late, half written or out of reach: waiting may cure it."""
+
+
+def some(items: Iterable[object], limit: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    listed = list(items)
+    more = f" and {len(listed) - limit:,} more" if len(listed) > limit else ""
+    return ", ".join(map(str, listed[:limit])) + more
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or else all of them."""
+    options = list(known)
+    nearest = get_close_matches(word, options, 1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {some(options, 30)}."
