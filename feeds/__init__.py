@@ -1,0 +1,1 @@
+"""From a book's files to checked tables. It is internal: use `ballast.analysis.load_book`."""

@@ -11,6 +11,12 @@ HUGE = 1e18
 ROW_SUM_TOLERANCE = 0.002  # what rounding can explain in a row of a transition matrix
 MATRIX = "transition_matrix"
 COMPONENTS = {"general": "General", "equity_specific": "Equity-specific", "debt_specific": "Debt-specific"}
+# The tables that each risk reads. A book has a risk when it has the first.
+RISK_FEEDS = {
+    "market": ("var", "pnl", "annual_losses"),
+    "irc": ("positions", MATRIX, "curves", "fx", "factor_loadings", "factor_correlation"),
+    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx"),
+}
 
 
 @dataclass(frozen=True)

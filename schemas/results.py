@@ -53,3 +53,24 @@ def flatten(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
             yield from flatten(item, f"{path}.{key}" if path else str(key))
     else:
         yield path, value
+
+
+# What can move capital between two runs, with the label that reports give each.
+DRIVERS = {
+    "var": "VaR",
+    "r": "Tail exponent r",
+    "closed_positions": "Closed positions",
+    "ageing": "Ageing",
+    "curves_and_fx": "Curves, prices and FX",
+    "matrix": "Transition matrix",
+    "resized_positions": "Resized positions",
+    "rating_changes": "Rating changes",
+    "position_terms": "Other terms of positions",
+    "new_positions": "New positions",
+    "loan_volume": "Loan volume",
+    "loan_quality": "Loan quality",
+    "grid": "Capital grid",
+    "other_capital": "Other risks",
+    "settings": "Settings",
+    "code": "Version of the code",
+}

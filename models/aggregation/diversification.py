@@ -20,7 +20,9 @@ def retained_shares(capital: dict[str, float], settings: Aggregation) -> dict[st
         raise ConfigError(f"aggregation.risks lacks {some(missing)}. Give each risk a row of the correlation matrix.")
     for name, given in zip(names, settings.risks):
         if name not in (*row.values(), "market", "irc", "credit"):
-            raise ConfigError(f"aggregation.risks names '{given}', which the book does not have. {suggestion(given, capital)}")
+            raise ConfigError(
+                f"aggregation.risks names '{given}', which the book does not have. {suggestion(given, capital)}"
+            )
     amounts = np.array([sum(ec for risk, ec in capital.items() if row[risk] == name) for name in names], float)
     covariance = np.array(settings.correlation) @ amounts
     total = np.sqrt(max(amounts @ covariance, 0))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ballast.models.aggregation.diversification import retained_shares
 from ballast.models.frames import UNASSIGNED, sum_by
-from ballast.schemas.contracts import COMPONENTS, MATRIX
+from ballast.schemas.contracts import COMPONENTS, RISK_FEEDS
 from ballast.schemas.errors import ConfigError, suggestion
 from ballast.schemas.names import name_key
 from ballast.schemas.results import Result
@@ -16,9 +16,7 @@ from ballast.schemas.results import format_number as shown
 from ballast.schemas.settings import Settings
 
 Figures = dict[str, Any]
-_MARKET_FEEDS = "var pnl annual_losses"
-_IRC_FEEDS = f"positions {MATRIX} curves fx factor_loadings factor_correlation"
-_CREDIT_FEEDS = "loans master_scale ec_grid saved_grid fx"
+_MARKET_FEEDS, _IRC_FEEDS, _CREDIT_FEEDS = map(" ".join, RISK_FEEDS.values())
 
 
 @dataclass
@@ -65,7 +63,7 @@ def _irc_rows(irc: Figures | None, settings: Settings) -> list[Row]:
     return rows
 
 
-def _credit_rows(credit: Figures | None, settings: Settings) -> list[Row]:
+def _credit_rows(credit: Figures | None) -> list[Row]:
     if not credit:
         return [Row("credit", "Credit EC", "gross")]
     formula = f"Σ rate × EAD, on the {credit['grid']['origin'].replace('_', '-')} grid"
@@ -73,10 +71,12 @@ def _credit_rows(credit: Figures | None, settings: Settings) -> list[Row]:
     for name, line in sorted(credit["business_lines"].items(), key=lambda item: -item[1]["ec"]):
         formula = f"Σ rate × EAD over {line['facilities']:,} facilities with EAD {shown(line['ead'])}"
         rows.append(Row(f"credit.{name}", name, "credit", line["ec"], formula, _CREDIT_FEEDS, "credit"))
-    if settings.credit.concentration == "add":
+    if "add_on" in credit.get("concentration", {}):
         found = credit["concentration"]
         formula = f"simulated EC {shown(found['simulated_ec'])} − the grid's {shown(found['grid_ec'])}, if positive"
-        rows.append(Row("concentration", "Name concentration", "credit", found["add_on"], formula, _CREDIT_FEEDS, "credit"))
+        rows.append(
+            Row("concentration", "Name concentration", "credit", found["add_on"], formula, _CREDIT_FEEDS, "credit")
+        )
         rows[0].formula += ", plus name concentration"
     return rows
 
@@ -135,7 +135,11 @@ def _breaches(rows: list[Row], units: pd.DataFrame, settings: Settings, notes: l
 
 
 def capital_table(
-    market: Figures | None, irc: Figures | None, credit: Figures | None, settings: Settings, other: pd.DataFrame | None = None
+    market: Figures | None,
+    irc: Figures | None,
+    credit: Figures | None,
+    settings: Settings,
+    other: pd.DataFrame | None = None,
 ) -> Result:
     """Aggregate the figures of the three calculations, and any `other_capital` table."""
     parts, notes = {"market": market, "irc": irc, "credit": credit}, list[str]()
@@ -143,7 +147,7 @@ def capital_table(
     if clash := [name for name in fed if name_key(name) in parts]:
         raise ConfigError(f"other_capital has a risk called '{clash[0]}', which Ballast computes itself. Rename it.")
     shares = retained_shares({risk: part["ec"] for risk, part in parts.items() if part} | fed, settings.aggregation)
-    trading, banking = _market_rows(market) + _irc_rows(irc, settings), _credit_rows(credit, settings)
+    trading, banking = _market_rows(market) + _irc_rows(irc, settings), _credit_rows(credit)
     banking += [Row(f"other.{name}", name, "gross", ec, "as fed", "other_capital", name) for name, ec in fed.items()]
     for row in trading + banking:
         row.allocated = None if row.capital is None else row.capital * shares[row.risk]

@@ -26,7 +26,9 @@ def grid_axes(settings: Settings) -> dict[str, np.ndarray]:
         "maturity_years": np.array([1.0, 2.5, 5.0]),
     } | {str(name): np.array(nodes) for name, nodes in settings.credit.axes.items()}
     if (cells := np.prod([len(nodes) for nodes in axes.values()], dtype=float)) > limits.GRID_CELLS:
-        raise ConfigError(f"credit.axes make {cells:,.0f} cells, over the limit of {limits.GRID_CELLS:,}. Use fewer nodes.")
+        raise ConfigError(
+            f"credit.axes make {cells:,.0f} cells, over the limit of {limits.GRID_CELLS:,}. Use fewer nodes."
+        )
     return axes
 
 

@@ -83,6 +83,10 @@ def _totals(table: pd.DataFrame) -> dict[str, Any]:
     return totals | {"facilities": len(table)}
 
 
+def can_lose(facilities: pd.DataFrame) -> bool:
+    return bool((facilities["ead"] * facilities["lgd"] * ~facilities["defaulted"]).any())
+
+
 def concentration(book: SimulatedBook, assigned: pd.DataFrame) -> Result:
     """The simulated EC against the grid's total, and the obligors that make the difference."""
     named = assigned[assigned["obligor"].isin(book.obligors["obligor"])].sort_values("facility_id")
@@ -104,6 +108,10 @@ def credit_capital(
 ) -> Result:
     """EC of the `loans` table, on `ec_grid` if there is one, else on the closed-form grid."""
     facilities, source = prepare_facilities(tables, settings, as_of, scenario), choose_grid(tables, settings, saved)
+    return capital_of(facilities, source, settings, as_of, runner)
+
+
+def capital_of(facilities: pd.DataFrame, source: Source, settings: Settings, as_of: date, runner: Runner) -> Result:
     assigned, notes = assign(facilities, source, settings), list[str]()
     clamped, failed = assigned[assigned["clamped"]], assigned[assigned["defaulted"]]
     figures = _totals(assigned) | {
@@ -126,10 +134,12 @@ def credit_capital(
             f"no EC, and an expected loss of {figures['defaulted']['expected_loss']:,.0f}."
         )
     out = {"facilities": assigned, "grid_slice": _slice(source, assigned, settings)}
-    if settings.credit.concentration != "off":
+    if settings.credit.concentration != "off" and can_lose(facilities):
         found = concentration(simulate_book(facilities, settings, runner), assigned)
-        add_on = max(found["difference"], 0.0) if settings.credit.concentration == "add" else 0.0
-        figures |= {"ec": figures["ec"] + add_on, "concentration": found.figures | {"add_on": add_on}}
+        figures["concentration"] = found.figures
+        if settings.credit.concentration == "add":
+            found.figures["add_on"] = max(found["difference"], 0.0)
+            figures["ec"] += found["add_on"]
         out |= found.tables
     return Result(figures, out, notes)
 
@@ -146,14 +156,18 @@ def _describe(
     if facts["origin"] == "closed_form":
         exact = basel.capital_rate(*source.points(assigned, settings).to_numpy().T, settings.confidence)
         facts["closed_form_ec"] = math.fsum((exact * assigned["ead"]).tolist())
-        facts["book_error"] = math.fsum(assigned["ec"].tolist()) / facts["closed_form_ec"] - 1 if facts["closed_form_ec"] else 0.0
+        facts["book_error"] = (
+            math.fsum(assigned["ec"].tolist()) / facts["closed_form_ec"] - 1 if facts["closed_form_ec"] else 0.0
+        )
     if "as_of" in facts:
         facts["age_days"] = (as_of - date.fromisoformat(facts["as_of"])).days
         facts["drift"] = drift(source.facts["profile"], profile(facilities))
         if facts["age_days"] > credit.max_grid_age_days:
             notes.append(f"The grid is {facts['age_days']} days old. Rebuild it with `ballast grid`.")
         if moved := [f"{name} by {move:.0%}" for name, move in facts["drift"].items() if move > credit.max_drift]:
-            notes.append(f"The loan book has drifted from the one the grid was built on ({some(moved)}). Rebuild the grid.")
+            notes.append(
+                f"The loan book has drifted from the one the grid was built on ({some(moved)}). Rebuild the grid."
+            )
     return facts
 
 
@@ -176,7 +190,7 @@ def new_grid(tables: Tables, settings: Settings, as_of: date, runner: Runner) ->
     if settings.credit.grid_method == "closed_form":
         source = closed_form(settings)
     else:
-        if facilities["defaulted"].all() or not (facilities["ead"] * facilities["lgd"]).any():
+        if not can_lose(facilities):
             raise DataError.of("no facility can lose anything", "Build the grid in closed form", feed="loans")
         book = simulate_book(facilities, settings, runner)
         grid, error = build_grid(tail_pd(book.factors, book.shares), settings)

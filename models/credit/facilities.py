@@ -33,7 +33,9 @@ def prepare_facilities(tables: Tables, settings: Settings, as_of: date, scenario
     ead, probability = numbers(loans, "ead"), numbers(loans, "pd")
     if "drawn" in loans:
         undrawn = numbers(loans, "undrawn", 0)
-        ead = np.where(np.isnan(ead), numbers(loans, "drawn") + np.where(undrawn, undrawn * numbers(loans, "ccf"), 0), ead)
+        ead = np.where(
+            np.isnan(ead), numbers(loans, "drawn") + np.where(undrawn, undrawn * numbers(loans, "ccf"), 0), ead
+        )
     maturity = numbers(loans, "maturity_years")
     if "maturity" in loans:
         remaining = ((loans["maturity"] - pd.Timestamp(as_of)).dt.days / 365).clip(lower=0)
@@ -73,4 +75,6 @@ def prepare_facilities(tables: Tables, settings: Settings, as_of: date, scenario
         changes["revenue"] = loans["revenue"] * fx
     columns = {"ead": ead * fx, "pd": probability, "lgd": lgd, "correlation": correlation, "maturity_years": maturity}
     columns |= {"defaulted": defaulted, "obligor": obligor, "business_line": texts(loans, "business_line", UNASSIGNED)}
-    return loans.assign(**{name: pd.Series(values, loans.index, copy=False) for name, values in (columns | changes).items()})
+    return loans.assign(
+        **{name: pd.Series(values, loans.index, copy=False) for name, values in (columns | changes).items()}
+    )

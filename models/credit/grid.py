@@ -43,7 +43,10 @@ class Grid:
     @cached_property
     def _nodes(self) -> list[np.ndarray]:
         """A discrete axis becomes 0, 1, 2…, on which exact matches interpolate to themselves."""
-        return [np.arange(len(v), dtype=float) if name in self.discrete else v.astype(float) for name, v in self.axes.items()]
+        return [
+            np.arange(len(v), dtype=float) if name in self.discrete else v.astype(float)
+            for name, v in self.axes.items()
+        ]
 
     def _coordinates(self, points: pd.DataFrame) -> list[np.ndarray]:
         columns = []
@@ -60,7 +63,9 @@ class Grid:
             columns.append(values.to_numpy(float))
             if np.isnan(columns[-1]).any():
                 unknown = some(points[name][np.isnan(columns[-1])].unique())
-                raise DataError.of(f"the grid has no {name} {unknown}", "Add it to the grid, or correct the loan", feed="loans")
+                raise DataError.of(
+                    f"the grid has no {name} {unknown}", "Add it to the grid, or correct the loan", feed="loans"
+                )
         return columns
 
     def look_up(self, points: pd.DataFrame) -> pd.DataFrame:
@@ -94,5 +99,7 @@ class Grid:
         rows = []
         for corner in product(*sides):
             index, weights = zip(*corner)
-            rows.append([*(nodes[at] for nodes, at in zip(self.axes.values(), index)), self.rates[index], np.prod(weights)])
+            rows.append(
+                [*(nodes[at] for nodes, at in zip(self.axes.values(), index)), self.rates[index], np.prod(weights)]
+            )
         return pd.DataFrame(rows, columns=[*self.axes, "rate", "weight"])

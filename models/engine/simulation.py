@@ -14,7 +14,7 @@ from ballast.models.engine.legs import Legs
 from ballast.models.engine.scenarios import Sampling, Scenarios, draw_scenarios
 
 BUCKETS = (3, 6, 9, 12)
-_BUCKET_SLOTS = (range(0, 4), range(4, 6), range(6, 8), range(8, 9))
+_BUCKET_SLOTS = (range(4), range(4, 6), range(6, 8), range(8, 9))
 TAIL_PATHS = 20_000
 _FACTOR_VALUES = 4_000_000  # factors × paths drawn at once, which bounds a thread's memory
 
@@ -127,7 +127,14 @@ def _identities(legs: Legs) -> list[bytes]:
     """Equal for two legs exactly when they end in the same state on every path."""
     names = np.array([hash(name) for name in legs.factors.names])
     terms = np.where(legs.factor_weight != 0, names[legs.factor_index], 0)
-    parts = (legs.keys, legs.schedule[:, None], legs.correlation[:, None], terms, legs.factor_weight, legs.probabilities)
+    parts = (
+        legs.keys,
+        legs.schedule[:, None],
+        legs.correlation[:, None],
+        terms,
+        legs.factor_weight,
+        legs.probabilities,
+    )
     return [row.tobytes() for row in np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts])]
 
 
@@ -150,9 +157,10 @@ def difference(old: Legs, new: Legs) -> list[Legs] | None:
 
 
 def add_changes(paths: Paths, changes: Sequence[Legs], sampling: Sampling, runner: Runner) -> Paths:
-    values = paths.values.copy()
+    """The weights and years of `paths`, with the changes' losses added."""
+    values = paths.values[:5].copy()
     for legs in changes:
-        values[1:] += simulate(_only_used_factors(legs), sampling, replace(runner, progress=None)).values[1:]
+        values[1:] += simulate(_only_used_factors(legs), sampling, replace(runner, progress=None)).values[1:5]
     return Paths(values)
 
 

@@ -33,7 +33,9 @@ def simulate_losses(portfolio: Portfolio, settings: Settings, runner: Runner) ->
     if settings.irc.engine == "exact":  # refuse before the long part
         for group in legs.buckets if settings.irc.aggregation == "sum" else [None]:
             refuse_unless_applicable(legs.in_bucket(group), sampling)
-    return Losses.of(simulate(legs, sampling, runner), expected_by_bucket(legs, sampling), settings, runner, legs, sampling)
+    return Losses.of(
+        simulate(legs, sampling, runner), expected_by_bucket(legs, sampling), settings, runner, legs, sampling
+    )
 
 
 def tail_losses(portfolio: Portfolio, losses: Losses, level: float, runner: Runner) -> np.ndarray:
@@ -70,11 +72,15 @@ def contributions(portfolio: Portfolio, losses: Losses, settings: Settings, runn
         "issuers": len(issuers),
         "default": {"contribution": float(default.sum()), "expected_loss": float(expected[0].sum())},
         "migration": {"contribution": float(migration.sum()), "expected_loss": float(expected[1].sum())},
-        "contributions": {name: sum_by(positions, name, "contribution") for name in ("desk", "sector", "rating", "bucket")},
+        "contributions": {
+            name: sum_by(positions, name, "contribution") for name in ("desk", "sector", "rating", "bucket")
+        },
         "top_issuers": sum_by(issuers.head(10), "issuer", "contribution"),
         "in_default": sorted(set(portfolio.excluded.query("reason == 'in default'")["issuer"])),
     }
-    return Result(figures, {"positions": positions, "issuers": issuers, "excluded": portfolio.excluded})
+    return Result(
+        figures, {"positions": positions, "issuers": issuers, "excluded": portfolio.excluded.drop(columns="key")}
+    )
 
 
 def precision_warning(name: str, figures: dict[str, Any], settings: Settings) -> list[str]:
@@ -95,7 +101,9 @@ def irc_result(portfolio: Portfolio, losses: Losses, settings: Settings, runner:
     if not figures["ec"]:
         positions["ec"] = 0.0
     elif settings.irc.in_ec == "simulated":
-        positions["ec"] = tail_losses(portfolio, losses, settings.confidence, runner).sum(axis=0) - positions["expected_loss"]
+        positions["ec"] = (
+            tail_losses(portfolio, losses, settings.confidence, runner).sum(axis=0) - positions["expected_loss"]
+        )
     else:
         positions["ec"] = positions["contribution"] * figures["ec"] / figures["value"]
     if figures["ec_quantile"] < figures["expected_loss"]:
@@ -115,7 +123,9 @@ def irc_result(portfolio: Portfolio, losses: Losses, settings: Settings, runner:
         }
         off = tables["matrix"].query("held and abs(pd_from_quarters - pd) > 0.1 * pd + 0.00005")
         if len(off):
-            notes.append(f"Four quarters of the matrix's root miss the one-year PD of {some(off['rating'])} by over 10%.")
+            notes.append(
+                f"Four quarters of the matrix's root miss the one-year PD of {some(off['rating'])} by over 10%."
+            )
     return Result(figures, tables, notes)
 
 

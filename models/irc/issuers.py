@@ -80,7 +80,8 @@ def _rate(
     if (found < 0).any():
         unknown = some(ratings[found < 0].unique())
         raise DataError.of(f"the matrix has no rating {unknown}", "Correct the rating", feed="positions")
-    _disagreement(positions, found, "rating", "The worst is used", notes)
+    notches = ratings.map({rating: agency_rating(rating) or name_key(rating) for rating in ratings.unique()})
+    _disagreement(positions, notches, "rating", "The worst is used", notes)
     issuers["fed_state"] = found.groupby(positions["key"]).max()
     issuers[["state", "rating", "pd", "in_default"]] = 0, "", 1.0, False
     for feed, matrix in matrices.items():

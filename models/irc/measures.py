@@ -27,7 +27,13 @@ class Losses:
 
     @classmethod
     def of(
-        cls, paths: Paths, expected: dict[int, float], settings: Settings, runner: Runner, legs: Legs, sampling: Sampling
+        cls,
+        paths: Paths,
+        expected: dict[int, float],
+        settings: Settings,
+        runner: Runner,
+        legs: Legs,
+        sampling: Sampling,
     ) -> Self:
         """`legs` and `sampling` serve the exact engine alone."""
         summed = settings.irc.aggregation == "sum" and bool(expected)
@@ -36,7 +42,9 @@ class Losses:
             level = settings.irc.confidence
             laws = {group: exact_distribution(legs.in_bucket(group), sampling, level, runner) for group in groups}
         else:
-            sorted_out = runner.map(lambda group: LossDistribution.from_sample(paths.year(group), paths.weights), groups)
+            sorted_out = runner.map(
+                lambda group: LossDistribution.from_sample(paths.year(group), paths.weights), groups
+            )
             laws = dict(zip(groups, sorted_out))
         if len(expected) == 1:
             laws[None] = laws[groups[0]]

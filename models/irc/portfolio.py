@@ -62,16 +62,17 @@ def build_portfolio(
     """With `default_only` there is no migration, and equities are in."""
     irc, notes = settings.irc, list[str]()
     # One order for every sum, so that the order of the file's rows cannot move the last digit.
-    positions = tables["positions"].assign(key=keys(tables["positions"]["issuer"]))
+    positions = tables["positions"].reset_index(drop=True).assign(key=lambda held: keys(held["issuer"]))
     positions = positions.sort_values(["key", "position_id"], ignore_index=True)
     positions["instrument"] = texts(positions, "instrument", "bond")
     shares = (positions["instrument"] == "equity") & (not default_only)
-    excluded = [positions[shares].assign(reason="equity")]
+    worth = numbers(positions[shares], "market_value") * exchange_rates(positions[shares], tables, settings.currency)
+    excluded = [positions[shares].assign(reason="equity", jump_to_default=worth)]
     positions = positions[~shares]
 
     issuers, matrices = describe_issuers(positions, tables, irc, scenario, notes)
     failed = positions["key"].isin(issuers.index[issuers["in_default"].astype(bool)])
-    excluded.append(positions[failed].assign(reason="in default"))
+    excluded.append(positions[failed].assign(reason="in default", jump_to_default=0.0))
     positions, issuers = positions[~failed].reset_index(drop=True), issuers[~issuers["in_default"].astype(bool)]
     if default_only:
         floors = {name_key(name): floor for name, floor in settings.drc.class_pd_floors.items()}
@@ -107,13 +108,18 @@ def build_portfolio(
         totals[:, : odds.shape[1]],
         totals[:, odds.shape[1] :],
     )
-    left_out = pd.concat(excluded)[["position_id", "issuer", "rating", "reason"]].reset_index(drop=True)
+    left_out = pd.concat(excluded, ignore_index=True)[
+        ["position_id", "key", "issuer", "rating", "reason", "jump_to_default"]
+    ]
+    scenario_loss += float(left_out["jump_to_default"][left_out["key"].isin(named(scenario))].sum())
     notes += _remarks(positions, left_out, default_only)
     position = holdings["position"].to_numpy(int)
     return Portfolio(positions, left_out, legs, sampling_of(irc), position, leg, losses, matrices, scenario_loss, notes)
 
 
-def _complete(positions: pd.DataFrame, issuers: pd.DataFrame, irc: Irc, scenario: Scenario, notes: list[str]) -> pd.DataFrame:
+def _complete(
+    positions: pd.DataFrame, issuers: pd.DataFrame, irc: Irc, scenario: Scenario, notes: list[str]
+) -> pd.DataFrame:
     """Give each position its issuer's facts, its bucket and its LGD."""
     facts = issuers.loc[positions["key"]].reset_index(drop=True)
     shared = ["issuer", "feed", "fed_state", "state", "rating", "pd", "correlation", "sector", "region", "in_scope"]
@@ -125,7 +131,9 @@ def _complete(positions: pd.DataFrame, issuers: pd.DataFrame, irc: Irc, scenario
     lgd = numbers(positions, "lgd", 1 - numbers(positions, "recovery"))
     priced = ~is_supplied(positions) & (positions["instrument"] != "equity").to_numpy()
     if lacking := int((priced & np.isnan(lgd)).sum()):
-        notes.append(f"{counted(lacking, 'position')} with no lgd or recovery: irc.default_lgd {irc.default_lgd} is used.")
+        notes.append(
+            f"{counted(lacking, 'position')} with no lgd or recovery: irc.default_lgd {irc.default_lgd} is used."
+        )
     bonds = priced & (positions["instrument"] == "bond").to_numpy()
     if lacking := int((bonds & np.isnan(numbers(positions, "coupon"))).sum()):
         notes.append(f"{counted(lacking, 'bond')} with no coupon, priced as zero-coupon. Add a coupon column.")
@@ -181,12 +189,18 @@ def _lgd_deviations(lgd: np.ndarray, dispersion: float) -> np.ndarray:
     means, which = np.unique(lgd.round(4), return_inverse=True)
     inner, size = means.clip(1e-4, 1 - 1e-4)[:, None], 1 / dispersion - 1
     quantiles = betaincinv(inner * size, (1 - inner) * size, ndtr(RECOVERY_GRID))
-    quantiles -= np.average(quantiles, axis=1, weights=np.exp(-(RECOVERY_GRID**2) / 2), keepdims=True) if len(lgd) else 0
+    quantiles -= (
+        np.average(quantiles, axis=1, weights=np.exp(-(RECOVERY_GRID**2) / 2), keepdims=True) if len(lgd) else 0
+    )
     return (quantiles * ((means > 0) & (means < 1))[:, None])[which]
 
 
 def _odds(
-    issuers: pd.DataFrame, schedule: np.ndarray, matrices: dict[str, TransitionMatrix], scenario: Scenario, default_only: bool
+    issuers: pd.DataFrame,
+    schedule: np.ndarray,
+    matrices: dict[str, TransitionMatrix],
+    scenario: Scenario,
+    default_only: bool,
 ) -> np.ndarray:
     """Each leg's one-period probabilities, default first."""
     factor = np.where(issuers["in_scope"], scenario.pd, 1.0)

@@ -109,7 +109,11 @@ def market_capital(tables: Tables, settings: Settings, as_of: date, tails: Resul
         figures["var_source"] = "sum of desks" if len(own) == len(rows) else "firm-wide row"
         if len(own) == len(rows) > 1:
             notes.append(f"{name} VaR is the sum of its desks, which ignores diversification. Feed a TOTAL row.")
-        shares = own.assign(ec=own["var"] / own["var"].sum()) if own["var"].sum() else rows[:1].assign(desk=UNASSIGNED, ec=1.0)
+        shares = (
+            own.assign(ec=own["var"] / own["var"].sum())
+            if own["var"].sum()
+            else rows[:1].assign(desk=UNASSIGNED, ec=1.0)
+        )
         desks.append(shares.assign(ec=shares["ec"] * figures["ec"])[["component", "desk", "var", "ec"]])
         components[name] = figures | {"desks": sum_by(desks[-1], "desk", "ec")}
     if not components:

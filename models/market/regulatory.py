@@ -110,7 +110,9 @@ def var_view(tables: Tables, settings: Market, as_of: date) -> Result:
         if firm["zone"] != "green":
             notes.append(f"The VaR backtest is {firm['zone']}: {firm['exceptions']} exceptions in {firm['days']} days.")
     elif "pnl" in tables:
-        notes.append("The P&L does not cover the VaR's components and dates: no backtest, and no add-on for exceptions.")
+        notes.append(
+            "The P&L does not cover the VaR's components and dates: no backtest, and no add-on for exceptions."
+        )
 
     for name in ("var", "stressed_var"):
         if name in tables["var"] and tables["var"][name].notna().any():
@@ -118,7 +120,9 @@ def var_view(tables: Tables, settings: Market, as_of: date) -> Result:
             ten_day = (fed.sum(axis=1, skipna=False) * to_one_day_99 * 10**0.5).dropna()
             # Stressed VaR need only be weekly, so its mean is over the dates of VaR's own window.
             recent = ten_day[ten_day.index >= var.index[-MEAN_DAYS:][0]]
-            if recent.empty or ten_day.index[-1] < pd.Timestamp(as_of) - pd.Timedelta(days=min(7, settings.disclosure_days - 1)):
+            if recent.empty or ten_day.index[-1] < pd.Timestamp(as_of) - pd.Timedelta(
+                days=min(7, settings.disclosure_days - 1)
+            ):
                 notes.append(f"No {name} for every component in the last week, so the regulatory view leaves it out.")
                 continue
             figures[name] = _rule(ten_day, recent, multiplier, settings, as_of)

@@ -1,0 +1,21 @@
+"""Telling whoever listens how the work is going. The command line listens on this logger."""
+
+import logging
+from collections.abc import Callable
+
+from ballast.models.engine.simulation import Runner
+from ballast.schemas.settings import Settings
+
+LOG = logging.getLogger("ballast.progress")
+
+
+def announce(text: str) -> None:
+    LOG.info(text)
+
+
+def counter(text: str) -> Callable[[int, int], None]:
+    return lambda done, total: LOG.debug(text, extra={"done": done, "total": total})
+
+
+def runner_for(settings: Settings, text: str | None = None) -> Runner:
+    return Runner(settings.compute.threads, settings.compute.chunk_paths, counter(text) if text else None)

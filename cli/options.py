@@ -1,0 +1,23 @@
+"""The options that commands share."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+DATE = ["%Y-%m-%d"]
+BookPath = Annotated[Path, Argument(metavar="BOOK", help="A folder that holds ballast.toml, or that file.")]
+RunId = Annotated[str, Argument(metavar="RUN_ID", help="A run's id, the start of one, or `latest`.")]
+AsOf = Annotated[
+    datetime | None,
+    Option(
+        "--as-of", formats=DATE, metavar="YYYY-MM-DD", help="Default: the book's as_of, else its last business day."
+    ),
+]
+StorePath = Annotated[
+    Path | None,
+    Option("--store", metavar="DIR", help="Default: the book's store, else $BALLAST_STORE, else ./ballast-store."),
+]
+Overrides = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON document on standard output.")]

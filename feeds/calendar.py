@@ -1,0 +1,65 @@
+"""Business days, and which of them a scheduled slot reports."""
+
+from collections.abc import Container
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+
+from ballast.schemas.errors import ConfigError
+from ballast.schemas.settings import Schedule
+
+DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    schedule: Schedule
+
+    @cached_property
+    def _holidays(self) -> Container[date]:
+        if not (name := self.schedule.calendar):
+            return ()
+        import holidays
+
+        country, _, region = name.partition("-")
+        try:
+            if name in holidays.list_supported_financial():
+                return holidays.financial_holidays(name)
+            return holidays.country_holidays(country, subdiv=region or None)
+        except NotImplementedError:
+            raise ConfigError(
+                f"schedule.calendar: '{name}' is unknown. Use a code such as NYSE, ECB, GB or DE-HE."
+            ) from None
+
+    def is_open(self, day: date) -> bool:
+        closed = day.isoweekday() in self.schedule.weekend or day in self.schedule.holidays
+        return not closed and day not in self._holidays
+
+    def before(self, day: date) -> date:
+        """The last business day before this one."""
+        day -= DAY
+        while not self.is_open(day):
+            day -= DAY
+        return day
+
+    def between(self, first: date, last: date) -> list[date]:
+        return [day for offset in range((last - first).days + 1) if self.is_open(day := first + offset * DAY)]
+
+    def local_date(self, moment: datetime) -> date:
+        return moment.astimezone(ZoneInfo(self.schedule.timezone)).date()
+
+    def business_date(self, slot: datetime) -> date:
+        """The date that a slot reports, however late it runs. On a day off, that is the last business day."""
+        day = self.local_date(slot)
+        return day if self.schedule.business_date == "same" and self.is_open(day) else self.before(day)
+
+    def last_slot(self, now: datetime) -> datetime:
+        try:
+            return next(CronSim(self.schedule.cron, now.astimezone(ZoneInfo(self.schedule.timezone)), reverse=True))
+        except (CronSimError, StopIteration):
+            raise ConfigError(
+                f"schedule.cron: '{self.schedule.cron}' is not valid. Use five fields: 0 20 * * 1-5."
+            ) from None

@@ -1,0 +1,107 @@
+"""A Prefect server to run on: the one that the user names, a temporary one, or a lasting one for schedules."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from importlib import import_module
+
+import httpx
+from filelock import FileLock
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+from ballast.analysis.progress import announce
+from ballast.feeds.expectations import library
+from ballast.schemas.errors import BallastError, ConfigError
+
+START_SECONDS = 180
+_RUN_SERVER = """
+import os, sys, threading, signal, uvicorn
+threading.Thread(target=lambda: (sys.stdin.read(), os.kill(os.getpid(), signal.SIGTERM)), daemon=True).start()
+uvicorn.run("prefect.server.api.server:create_app", factory=True, host="127.0.0.1", port=int(sys.argv[1]), log_level="error")
+"""  # it stops when its standard input closes, so it never outlives Ballast, even after a SIGKILL
+
+
+def _free_port(port: int) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            raise ConfigError(f"Port {port} is in use. Choose another with --port, or set PREFECT_API_URL.") from None
+        return int(probe.getsockname()[1])
+
+
+def _wait_for(url: str, process: subprocess.Popen[bytes], log: object) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    with httpx.Client(trust_env=False) as client:
+        while process.poll() is None and time.monotonic() < deadline:
+            try:
+                if client.get(f"{url}/health").is_success:
+                    return
+            except httpx.TransportError:
+                time.sleep(0.1)
+    raise BallastError(f"Prefect's server did not start. See {log}, or set PREFECT_HOME to a fresh folder.")
+
+
+def _check_reachable() -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise BallastError(
+                f"The server at PREFECT_API_URL does not answer ({type(error).__name__}). Start it, or unset that."
+            )
+
+
+@contextmanager
+def prefect_server(port: int | None = None) -> Iterator[str]:
+    """The API's address. With a `port` the server has its scheduler and UI; without, it is a temporary one."""
+    settings = get_current_settings()
+    if settings.api.url:
+        _check_reachable()
+        yield settings.api.url
+        return
+    announce("Starting Prefect's " + ("server" if port else "temporary server"))
+    settings.home.mkdir(parents=True, exist_ok=True)
+    log, process = settings.home / "ballast-server.log", None
+    own = {} if port else {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+    try:
+        # Two servers that start together on a fresh home would race in the database's migration.
+        with FileLock(settings.home / "ballast-server.lock"), log.open("ab") as output, ThreadPoolExecutor(1) as pool:
+            port = _free_port(port or 0)
+            url = f"http://127.0.0.1:{port}/api"
+            environment = os.environ | own | {"PREFECT__SERVER_FINAL": "1", "PREFECT_SERVER_API_PORT": str(port)}
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", _RUN_SERVER, str(port)],
+                stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment, start_new_session=True,
+            )  # fmt: skip
+            started = pool.submit(_wait_for, url, process, log)
+            library()  # these imports take seconds, which are free while the server starts
+            import_module("ballast.reporting.documents")
+            started.result()
+        with temporary_settings({PREFECT_API_URL: url}):
+            try:
+                yield url
+            finally:
+                _drain()
+    finally:
+        if process:
+            try:
+                process.communicate(timeout=15)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def _drain() -> None:
+    """Deliver the logs and task events that are still queued, while there is a server to take them."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=10)
+    EventsWorker.drain_all(timeout=10)
+    time.sleep(0.4)  # the server records tasks every 0.2 s

@@ -1,0 +1,84 @@
+"""The stored forms, JSON and Parquet, and writes that a crash cannot leave half done."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ballast.schemas.errors import BallastError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def to_json(value: Any, indent: int | None = None) -> bytes:
+    """Strict JSON: a NaN is a fault in a calculation, and must not be stored as if it were a figure."""
+    return json.dumps(value, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def fingerprint(*parts: Any) -> str:
+    return sha256(json.dumps(parts, sort_keys=True).encode())
+
+
+def check_version(document: dict[str, Any], what: object) -> None:
+    if document["format_version"] > FORMAT_VERSION:
+        raise BallastError(f"{what} has format version {document['format_version']}, from a later Ballast. Upgrade.")
+
+
+def to_parquet(table: pd.DataFrame) -> bytes:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    arrow, sink = pa.Table.from_pandas(table, preserve_index=False), pa.BufferOutputStream()
+    arrow = arrow.replace_schema_metadata({"ballast_format_version": str(FORMAT_VERSION)})
+    repeating = [field.name for field in arrow.schema if not pa.types.is_floating(field.type)]
+    pq.write_table(arrow, sink, compression="zstd", compression_level=1, use_dictionary=repeating)
+    return bytes(sink.getvalue())
+
+
+def from_parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    table = pq.ParquetFile(pa.BufferReader(data)).read().to_pandas()
+    return table.astype(dict.fromkeys(table.select_dtypes("datetime"), "datetime64[s]"))
+
+
+def write_through(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename, and make the new name survive a power cut."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
+    if os.name == "posix":
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def write_atomically(path: Path, data: bytes, scratch: Path) -> None:
+    scratch.mkdir(parents=True, exist_ok=True)
+    write_through(draft := scratch / uuid.uuid4().hex, data)
+    move(draft, path)

@@ -1,0 +1,36 @@
+"""Posting a run's outcome to the book's webhook."""
+
+import logging
+import time
+from typing import Any
+
+import httpx
+
+from ballast.analysis.progress import LOG
+from ballast.feeds.secrets import reveal
+from ballast.schemas.errors import ConfigError
+from ballast.schemas.settings import Notify
+
+_PAUSES = (0, 1, 3)
+
+
+def notify(settings: Notify, events: list[str], facts: dict[str, Any]) -> None:
+    """A webhook that fails is reported and never fails the run. Its address is a secret, and is never logged."""
+    wanted = [event for event in events if event in settings.on]
+    if not settings.webhook or not wanted:
+        return
+    logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs addresses
+    text = f"Ballast, {facts['book']} as of {facts['as_of']}: {', '.join(wanted)}"
+    for pause in _PAUSES:
+        time.sleep(pause)
+        try:
+            response = httpx.post(
+                reveal(settings.webhook, []), json={"text": text, "events": wanted} | facts, timeout=10
+            )
+        except (ConfigError, httpx.InvalidURL, httpx.HTTPError) as error:
+            reason = str(error) if isinstance(error, ConfigError) else type(error).__name__
+            continue
+        if response.is_success:
+            return
+        reason = f"status {response.status_code}"
+    LOG.warning(f"The webhook was not notified ({reason}). Check notify.webhook.")
