@@ -28,11 +28,8 @@ _REGIONS = ["Americas", "Europe", "Asia"]
 def transition_matrix() -> pd.DataFrame:
     """In per cent, from intensities that fall away from the diagonal."""
     distance = np.arange(7) - np.arange(7)[:, None]
-    rates = np.where(
-        distance > 0,
-        [[0.08], [0.08], [0.06], [0.05], [0.09], [0.06], [0]],
-        [[0], [0.008], [0.022], [0.045], [0.06], [0.06], [0.14]],
-    )
+    down, up = np.array([[0.08, 0.08, 0.06, 0.05, 0.09, 0.06, 0], [0, 0.008, 0.022, 0.045, 0.06, 0.06, 0.14]])
+    rates = np.where(distance > 0, down[:, None], up[:, None])
     generator = np.zeros((8, 8))
     generator[:7, :7] = rates * 0.12 ** (np.abs(distance) - 1.0) * (distance != 0)
     generator[:7, 7] = [0.0001, 0.0002, 0.0005, 0.0014, 0.006, 0.034, 0.29]

@@ -81,11 +81,8 @@ def explain_against(first: Run, b: Book, final: Mapping[str, Any], new: Mapping[
     def table(book: Book, other: Book) -> pd.Series:
         def under(aggregation: Aggregation) -> pd.Series:
             settings = book.settings.but(aggregation=aggregation)
-            return _capital(
-                capital_table(*(state[risk] for risk in RISK_FEEDS), settings, other.tables.get("other_capital"))[
-                    "table"
-                ]
-            )  # type: ignore[call-arg, arg-type]
+            fed = other.tables.get("other_capital")
+            return _capital(capital_table(state["market"], state["irc"], state["credit"], settings, fed)["table"])
 
         for aggregation in (book.settings.aggregation, b.settings.aggregation):
             try:

@@ -19,12 +19,18 @@ from ballast.models.irc.portfolio import build_portfolio
 from ballast.models.market.capital import calibrate_tails, market_capital
 from ballast.models.market.regulatory import MEAN_DAYS, MEAN_WEEKS, var_view, weekly_rule
 from ballast.schemas.contracts import RISK_FEEDS, feed_kind
-from ballast.schemas.errors import ConfigError, counted
+from ballast.schemas.errors import ConfigError
 from ballast.schemas.results import Result
 from ballast.store.cache import Cache
 from ballast.store.files import fingerprint
 
 NO_CACHE = Cache()
+_DOING = {
+    "calibration": "Calibrating r",
+    "irc": "Simulating IRC",
+    "drc": "Simulating DRC",
+    "credit": "Assigning credit capital",
+}
 _PATH_COLUMNS = ["weight", "3", "6", "9", "12"]
 
 
@@ -42,13 +48,16 @@ def _through(
         settings = book.settings.model_dump(mode="json", include={"confidence", "currency", *sections.split()})
         return fingerprint(code_version(), tables, settings, extra)
 
+    def announced() -> Result:
+        announce(_DOING[stage])
+        return compute()
+
     return cache.through(
-        stage, key, compute, lambda name: announce(f"Reusing the {name} result: nothing it reads has changed")
+        stage, key, announced, lambda: announce(f"Reusing the {stage} result, whose inputs are unchanged")
     )
 
 
 def market_stage(book: Book, cache: Cache = NO_CACHE) -> Result:
-    announce("Calibrating r")
     var, pnl, today = book.tables["var"], book.tables.get("pnl"), pd.Timestamp(book.as_of)
     used = [
         sorted(var.loc[var["date"] <= today, "component"].unique()),
@@ -72,7 +81,6 @@ def irc_stage(book: Book, cache: Cache = NO_CACHE, spread: Any = None) -> Result
     def compute() -> Result:
         runner = replace(runner_for(book.settings, "Simulating IRC"), spread=spread)
         portfolio = build_portfolio(book.tables, book.settings, book.as_of)
-        announce(f"Simulating {book.settings.irc.paths:,} years of {counted(len(portfolio.positions), 'position')}")
         losses = simulate_losses(portfolio, book.settings, runner)
         result = irc_result(portfolio, losses, book.settings, runner)
         paths = pd.DataFrame(dict(zip(_PATH_COLUMNS, losses.paths.values)), copy=False)
@@ -99,7 +107,6 @@ def drc_stage(book: Book, cache: Cache = NO_CACHE, spread: Any = None) -> Result
 
 
 def credit_stage(book: Book, cache: Cache = NO_CACHE) -> Result:
-    announce("Assigning credit capital")
     saved, runner = book.context.get("saved_grid"), runner_for(book.settings)
     extra = [str(book.as_of), saved, book.settings.irc.not_rated, book.settings.irc.pd_floor]
     return _through(

@@ -87,7 +87,9 @@ def _under(
         "irc": (irc, ["value", "ci_low", "ci_high", "ec"]),
         "credit": (credit, ["ec", "expected_loss", "clamped"]),
     }
-    figures = {risk: found and {key: found[key] for key in keys} for risk, (found, keys) in kept.items()}
+    figures: dict[str, Any] = {
+        risk: found and {key: found[key] for key in keys} for risk, (found, keys) in kept.items()
+    }
     figures |= {"total": table["total"], "loss": loss, "breaches": table["breaches"]}
     return figures | {
         "rows": {row["key"]: row["capital"] for row in table["table"]},

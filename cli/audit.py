@@ -83,7 +83,8 @@ def verify(
         from ballast.store import locate_store
 
         found = locate_store(store).verify(run_id, head)
-    closing = f"Verified {counted(len(found['verified']), 'run')} and {counted(found['entries'], 'ledger entry', 'ledger entries')}."
+    entries = counted(found["entries"], "ledger entry", "ledger entries")
+    closing = f"Verified {counted(len(found['verified']), 'run')} and {entries}."
     present(found, as_json, closing=f"{closing}\nLedger head: {found['head']}")
 
 
@@ -102,14 +103,12 @@ def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> N
         )
     ]
     views.append(records("The code has changed", code, name="Part:text", then="Then:text", now="Now:text"))
-    verdict = (
-        "identical" if found["bit_for_bit"] else "identical to nine digits" if found["identical"] else "NOT the same"
-    )
+    verdict = "identical" if found["bit_for_bit"] else "identical to nine digits" if found["identical"] else "DIFFERENT"
     present(
         found,
         as_json,
         *views,
-        closing=f"Replayed {found['run_id']}: its {found['figures']:,} figures and {found['tables']} tables are {verdict}.",
+        closing=f"{found['run_id']}: its {found['figures']:,} figures and {found['tables']} tables replay {verdict}.",
     )
     if not found["identical"]:
         raise Exit(3)

@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -36,8 +36,8 @@ class _Progress(logging.Handler):
             say(f"Warning: {text}", "yellow", error=True)
         elif not share:
             say(text, "dim", error=True)
-        elif int(4 * share) != self.quarters.get(text, 0):
-            self.quarters[text] = int(4 * share)
+        elif int(4 * share) > self.quarters.get(text, 0):
+            self.quarters[text] = int(4 * share) % 4
             say(f"{text}: {int(4 * share) / 4:.0%}", "dim", error=True)
 
 
@@ -81,7 +81,7 @@ def print_json(document: Any) -> None:
     sys.stdout.write(json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def present(figures: Mapping[str, Any], as_json: bool, *views: Any, closing: str = "") -> None:
+def present(figures: dict[str, Any], as_json: bool, *views: Any, closing: str = "") -> None:
     """The figures as JSON, or else the views, the breaches, the warnings and a closing line."""
     if as_json:
         return print_json(figures)

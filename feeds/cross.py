@@ -193,7 +193,8 @@ def _curves(readings: Readings, ratings: list[str], risk_free: bool, priced: pd.
                 "these positions need pricing, and the book has no curves", cure, rows=priced.index[priced]
             )
     elif (curves := readings["curves"].table) is not None:
-        if lacking := [name for name in [*ratings, *["risk_free"] * bool(risk_free)] if name not in curves]:
+        lacking = [name for name in [*ratings, *["risk_free"] * bool(risk_free)] if name not in curves]
+        if lacking:
             readings["curves"].fault(
                 f"it has no curve for {some(lacking, 25)}", "Add a column for each, or map it in `columns`"
             )

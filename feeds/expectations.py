@@ -88,9 +88,10 @@ def run_expectations(reading: Reading) -> None:
                 continue
             tally["failed"] += 1
             column = rule.arguments.get("column") or rule.arguments.get("column_list", [""])[0]
-            grading: dict[str, Any] = {"severity": rule.severity, "separable": rule.separable}
             if bad := result.result.get("unexpected_index_list"):
-                reading.flag(table.index.isin(bad), column, rule.cause, rule.cure, rule.name, **grading)
+                reading.flag(
+                    table.index.isin(bad), column, rule.cause, rule.cure, rule.name, rule.severity, rule.separable
+                )
             elif result.result:
                 observed = result.result.get("observed_value")
                 reading.fault(

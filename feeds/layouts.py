@@ -174,8 +174,8 @@ def added_columns(sheet: Sheet, reading: Reading, known: Mapping[str, Reading]) 
             name: Column(name, "number" if numeric else "name", "", blank_ok=False) for name, numeric in kinds.items()
         }
     for name, column in wanted.items():
-        index = find_column(sheet.headers, feed.columns.get(name, name))
-        if not contract.get(name) and index is not None and name not in {other.name for other in added}:
-            plain = column.kind == "text" and Numbers.of(tidy(sheet.columns[index])).plain is not None
-            added[replace(column, kind="number") if plain else column] = index
+        at = find_column(sheet.headers, feed.columns.get(name, name))
+        if not contract.get(name) and at is not None and name not in {other.name for other in added}:
+            plain = column.kind == "text" and Numbers.of(tidy(sheet.columns[at])).plain is not None
+            added[replace(column, kind="number") if plain else column] = at
     return added

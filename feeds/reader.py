@@ -187,9 +187,10 @@ def _has_columns(reading: Reading, unused: list[str]) -> bool:
     lacking = [group for group in needs if not present & set(group)]
     if lacking:
         guesses = ", ".join(f'{name} = "{suggested[name]}"' for group in lacking for name in group if name in suggested)
-        cure = f"In [feeds.{reading.feed}], map with columns = {{ {guesses or lacking[0][0] + ' = …'} }} or give `defaults`"
+        guesses = guesses or f"{lacking[0][0]} = …"
+        cure = f"Map with columns = {{ {guesses} }} in [feeds.{reading.feed}], or give `defaults`"
         cure += ", or set number_rows = true for ids" * lacking[0][0].endswith("_id")
-        cause = f"it lacks {', '.join(' or '.join(group) for group in lacking)} (unused columns: {some(unused, 12) or 'none'})"
+        cause = f"it lacks {', '.join(map(' or '.join, lacking))} (unused columns: {some(unused, 12) or 'none'})"
         reading.fault(cause, cure, rows=[reading.facts["header_row"]] if "header_row" in reading.facts else ())
     return not lacking
 

@@ -44,7 +44,16 @@ class Reading:
             Fault(cause, cure, self.feed, self.source.location, shown, numbers, rule, severity, separable)
         )
 
-    def flag(self, bad: Any, column: str, cause: str, cure: str, rule: str = "", **grading: Any) -> None:
+    def flag(
+        self,
+        bad: Any,
+        column: str,
+        cause: str,
+        cure: str,
+        rule: str = "",
+        severity: str = "error",
+        separable: bool = True,
+    ) -> None:
         """A fault in these rows of the table, quoting their values. Cells that are already faulted are passed over."""
         assert self.table is not None
         if not np.any(bad):
@@ -63,7 +72,7 @@ class Reading:
                 if cause.startswith("is ")
                 else cause
             )
-            self.fault(cause, cure, column, self.table.index[bad], rule, **({"separable": True} | grading))
+            self.fault(cause, cure, column, self.table.index[bad], rule, severity, separable)
 
     @property
     def errors(self) -> list[Fault]:

@@ -123,9 +123,9 @@ def _check_widths(sheet: Sheet, reading: Reading, cut_short: bool, last_used: in
         return
     width = sheet.facts["header_width"]
     named = max((index + 1 for index, header in enumerate(sheet.headers) if re.search(r"\S", header)), default=0)
-    spilled = np.any([~is_blank(column, True) for column in sheet.columns[named:]] or [False], axis=0) & (
-        sheet.widths > width
-    )
+    spilled = np.any(
+        [~is_blank(column, True) for column in sheet.columns[named:]] or [np.zeros(len(sheet.rows), bool)], axis=0
+    ) & (sheet.widths > width)
     short = sheet.widths < max(named, last_used + 1)
     if cut_short and short[-1]:
         reading.fault("the last row is cut short", "Wait for the whole file", rows=sheet.rows[-1:], rule="late")

@@ -47,7 +47,7 @@ def _labelled(cells: list[list[str]], key: Key) -> tuple[int, int]:
 
 def _by_setting(cells: list[list[str]], numbers: list[int], labels: list[str]) -> tuple[list[list[str]], list[int]]:
     """The table with the labels of the settings put on it."""
-    body, kept = [], []
+    body, kept = list[list[str]](), []
     for row, number in zip(cells, numbers):
         row = [cell for cell in row if cell]
         figures = row[-len(labels) :]

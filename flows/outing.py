@@ -37,7 +37,7 @@ class Outing:
 
     def book(self, risk: str | None = None) -> Book:
         readings = ingest.ingest_all(self.config, self.as_of, feeds_for(self.config.settings, risk), self.scheduled)
-        return ingest.validate(quote(readings), quote(self.config), self.as_of, quote(self.store))  # type: ignore[call-overload, no-any-return]
+        return ingest.validate(quote(readings), quote(self.config), self.as_of, quote(self.store))  # type: ignore[call-overload]
 
     def publish(self, book: Book, result: Result) -> str:
         run: Run = calculate.publish(self.kind, quote(book), quote(result), quote(self.store))

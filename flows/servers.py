@@ -22,7 +22,8 @@ START_SECONDS = 180
 _RUN_SERVER = """
 import os, sys, threading, signal, uvicorn
 threading.Thread(target=lambda: (sys.stdin.read(), os.kill(os.getpid(), signal.SIGTERM)), daemon=True).start()
-uvicorn.run("prefect.server.api.server:create_app", factory=True, host="127.0.0.1", port=int(sys.argv[1]), log_level="error")
+app = "prefect.server.api.server:create_app"
+uvicorn.run(app, factory=True, host="127.0.0.1", port=int(sys.argv[1]), log_level="error")
 """  # it stops when its standard input closes, so it never outlives Ballast, even after a SIGKILL
 
 

@@ -47,7 +47,6 @@ def serve_book(book: str, store: str | None, overrides: list[str], port: int) ->
             parameters={"book": book, "store": str(shelf.root), "overrides": overrides},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        announce(
-            f"Serving '{schedule.cron}' in {schedule.timezone}; Prefect is at {re.sub('//.*@', '//', url.removesuffix('/api'))}. Stop with Ctrl-C."
-        )
+        shown = re.sub("//.*@", "//", url.removesuffix("/api"))
+        announce(f"Serving '{schedule.cron}' in {schedule.timezone}; Prefect is at {shown}. Stop with Ctrl-C.")
         serve(deployment, limit=1, print_starting_message=False)  # type: ignore[arg-type]

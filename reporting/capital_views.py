@@ -165,7 +165,7 @@ def provenance(manifest: Figures) -> View:
     return View(
         "This run",
         {"Fact": "text", "Value": "text"},
-        list(rows),
+        rows,
         f"Prove it with: ballast verify {manifest['run_id']}, and ballast replay.",
     )
 
@@ -188,9 +188,7 @@ def quality(feeds: Figures) -> View:
             ]
         )
     columns = {"Feed": "text", "Rows read": "count", "Not data": "text", "Set aside": "count", "Rows used": "count"}
-    return View(
-        "Reconciliation", columns | {"Amount": "text", "Read": "amount", "Used": "amount"}, list(rows)
-    ).trimmed()
+    return View("Reconciliation", columns | {"Amount": "text", "Read": "amount", "Used": "amount"}, rows).trimmed()
 
 
 def understanding(feed: str, facts: Figures) -> View:

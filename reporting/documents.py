@@ -113,10 +113,8 @@ def _page(
             return view
         kept = [*range(PAGE_ROWS - 8), *range(len(view.rows) - 8, len(view.rows))]  # totals come last
         note = f"{len(view.rows) - PAGE_ROWS:,} rows are not shown here; the workbook has them all. {view.note}"
-        rows, styles, keys = (
-            [items[index] for index in kept] if items else [] for items in (view.rows, view.styles, view.keys)
-        )
-        return View(view.title, view.columns, rows, note, styles, keys)
+        styles, keys = ([items[index] for index in kept] if items else [] for items in (view.styles, view.keys))
+        return View(view.title, view.columns, [view.rows[index] for index in kept], note, styles, keys)
 
     sections: dict[str, list[Any]] = {
         name: [*drawn.get(name, []), *(shortened(view) for view in views.get(name, []) if view.rows)]

@@ -43,16 +43,43 @@ def market_views(market: Figures) -> list[View]:
     note = "Direct is the same quantile read straight from the one-year losses. " * any("direct_ec" in c for c in found)
     note += f"VaR is the sum of the desks for: {', '.join(summed)}." * bool(summed)
     return [
-        records("Market-risk EC from VaR", found, note, name="Component:text", var="VaR:amount", r="r:ratio", k="K:ratio", horizon_factor="√T:ratio", ec="EC:amount", direct_ec="Direct:amount"),
         records(
-            "The choices of r", choices, "Low and high bound a 95% interval over resampled histories. Gap is the fit's largest error in probability.",
-            name="Component:text", method="Estimator:text", r="r:ratio", ci_low="Low:ratio", ci_high="High:ratio", distance="Gap:ratio", ec="EC:amount",
+            "Market-risk EC from VaR",
+            found,
+            note,
+            name="Component:text",
+            var="VaR:amount",
+            r="r:ratio",
+            k="K:ratio",
+            horizon_factor="√T:ratio",
+            ec="EC:amount",
+            direct_ec="Direct:amount",
         ),
         records(
-            "Does √T hold?", tests, "A p-value under 0.05 speaks against independent days.",
-            name="Component:text", lag_1="Lag-1 correlation:ratio", p1="Its p:ratio", p2="Clustering p:ratio", ratio="Variance ratio:ratio", p3="Ratio's p:ratio", factor="Adjusted √T:ratio",
+            "The choices of r",
+            choices,
+            "Low to high is a 95% interval over resampled histories. Gap is the fit's largest error in probability.",
+            name="Component:text",
+            method="Estimator:text",
+            r="r:ratio",
+            ci_low="Low:ratio",
+            ci_high="High:ratio",
+            distance="Gap:ratio",
+            ec="EC:amount",
         ),
-    ]  # fmt: skip
+        records(
+            "Does √T hold?",
+            tests,
+            "A p-value under 0.05 speaks against independent days.",
+            name="Component:text",
+            lag_1="Lag-1 correlation:ratio",
+            p1="Its p:ratio",
+            p2="Clustering p:ratio",
+            ratio="Variance ratio:ratio",
+            p3="Ratio's p:ratio",
+            factor="Adjusted √T:ratio",
+        ),
+    ]
 
 
 def regulatory_views(view: Figures) -> list[View]:
@@ -72,18 +99,37 @@ def regulatory_views(view: Figures) -> list[View]:
     tests = [test | {name: test[name]["p_value"] for name in ("kupiec", "christoffersen")} for test in tests]
     return [
         records(
-            "Regulatory view", [*found, *total], "The higher of the latest figure and multiplier × mean. It is never added to economic capital.",
-            name="Measure:text", latest="Latest:amount", mean="Mean:amount", history="Mean over:text", multiplier="Times:exact", charge="Charge:amount",
+            "Regulatory view",
+            [*found, *total],
+            "The higher of the latest figure and multiplier × mean. It is never added to economic capital.",
+            name="Measure:text",
+            latest="Latest:amount",
+            mean="Mean:amount",
+            history="Mean over:text",
+            multiplier="Times:exact",
+            charge="Charge:amount",
         ),
         records(
-            "VaR backtest", tests,
-            name="VaR:text", days="Days:count", exceptions="Exceptions:count", zone="Zone:text", kupiec="Kupiec p:ratio", christoffersen="Christoffersen p:ratio",
+            "VaR backtest",
+            tests,
+            name="VaR:text",
+            days="Days:count",
+            exceptions="Exceptions:count",
+            zone="Zone:text",
+            kupiec="Kupiec p:ratio",
+            christoffersen="Christoffersen p:ratio",
         ),
         records(
-            "The period's range, for Pillar 3 table MR3", [charge["mr3"] | {"name": charge["name"]} for charge in found],
-            name="Measure:text", maximum="Maximum:amount", average="Average:amount", minimum="Minimum:amount", last="Last:amount", observations="Dates:count",
+            "The period's range, for Pillar 3 table MR3",
+            [charge["mr3"] | {"name": charge["name"]} for charge in found],
+            name="Measure:text",
+            maximum="Maximum:amount",
+            average="Average:amount",
+            minimum="Minimum:amount",
+            last="Last:amount",
+            observations="Dates:count",
         ),
-    ]  # fmt: skip
+    ]
 
 
 def charge_summary(name: str, found: Figures) -> View:
@@ -100,8 +146,9 @@ def charge_summary(name: str, found: Figures) -> View:
         else f"{found['paths']:,} paths, seed {found['seed']}."
     )
     if error := found.get("matrix_error"):
-        note += f" Four quarters miss the one-year matrix by at most {error['largest']:.4%}, and its PDs by {error['default_column']:.4%}."
-    return View(name, {"Measure": "text", "Amount": "amount"}, list(rows), note, ["total"] + [""] * (len(rows) - 1))
+        note += f" Four quarters miss the one-year matrix by at most {error['largest']:.4%}, "
+        note += f"and its PDs by {error['default_column']:.4%}."
+    return View(name, {"Measure": "text", "Amount": "amount"}, rows, note, ["total"] + [""] * (len(rows) - 1))
 
 
 def buckets(irc: Figures) -> View:
@@ -125,15 +172,20 @@ def contributions(name: str, found: Figures) -> list[View]:
     note = f"Mean loss in the simulated years around the quantile, scaled to add up to {name}. A hedge's is negative."
     return [
         records(
-            f"{name} by {key}", [item | {"share": item["value"] / found["value"] if found["value"] else None} for item in named(amounts)],
-            note * ("issuer" in key), name=f"{key.split(',')[0].title()}:text", value="Contribution:amount", share="Share:percent",
+            f"{name} by {key}",
+            [item | {"share": item["value"] / found["value"] if found["value"] else None} for item in named(amounts)],
+            note * ("issuer" in key),
+            name=f"{key.split(',')[0].title()}:text",
+            value="Contribution:amount",
+            share="Share:percent",
         )
         for key, amounts in groups.items()
-    ]  # fmt: skip
+    ]
 
 
 def grid_note(grid: Figures) -> str:
-    note = f"Grid: {'the bank’s own' if grid['origin'] == 'feed' else grid['origin'].replace('_', ' ')}, {grid['cells']:,} rates"
+    origin = "the bank's own" if grid["origin"] == "feed" else grid["origin"].replace("_", " ")
+    note = f"Grid: {origin}, {grid['cells']:,} rates"
     if "age_days" in grid:
         note += f", from run {grid['run_id']}, {grid['age_days']} days old"
     if "largest_error" in grid:
@@ -147,9 +199,16 @@ def credit_lines(credit: Figures) -> View:
         {**credit, "name": "Total", "ec": credit["grid_ec"]},
     ]
     view = records(
-        "Credit EC by business line", lines, grid_note(credit["grid"]),
-        name="Business line:text", ead="EAD:amount", expected_loss="Expected loss:amount", ec="EC:amount", irb_capital="Basel IRB:amount", raroc="RAROC:percent",
-    )  # fmt: skip
+        "Credit EC by business line",
+        lines,
+        grid_note(credit["grid"]),
+        name="Business line:text",
+        ead="EAD:amount",
+        expected_loss="Expected loss:amount",
+        ec="EC:amount",
+        irb_capital="Basel IRB:amount",
+        raroc="RAROC:percent",
+    )
     view.styles.extend([""] * (len(lines) - 1) + ["total"])
     return view
 
@@ -165,7 +224,7 @@ def concentration(found: Figures | None) -> list[View]:
     note = f"The simulated EC's 95% interval is {found['ci_low']:,.0f} to {found['ci_high']:,.0f}. "
     note += "A positive difference is in the table." if "add_on" in found else "The difference is not in the table."
     return [
-        View("Name concentration", {"Measure": "text", "Amount": "amount"}, list(rows), note, ["", "", "total"]),
+        View("Name concentration", {"Measure": "text", "Amount": "amount"}, rows, note, ["", "", "total"]),
         records(
             "Largest obligors",
             found["top_obligors"],
@@ -195,7 +254,7 @@ def workings(found: Figures) -> list[View]:
     )
     note = "A facility in default has no unexpected loss, and is not looked up." * found["defaulted"]
     return [
-        View(f"Facility {found['facility_id']}", {"Looked up at": "text", "Value": "exact"}, list(facts), note),
+        View(f"Facility {found['facility_id']}", {"Looked up at": "text", "Value": "exact"}, facts, note),
         View(
             "Corners of its cell",
             columns,

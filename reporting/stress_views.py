@@ -25,7 +25,7 @@ def scenarios(figures: Figures, wide: bool = True) -> View:
     return View(
         f"Scenarios, {figures['as_of']}, {figures['currency']}",
         {"Scenario": "text"} | columns,
-        list(rows),
+        rows,
         note,
         styles,
     ).trimmed()
@@ -68,7 +68,7 @@ def evidence_views(found: Figures) -> list[View]:
     views, interval = [], {"ci_low": "95% from:amount", "ci_high": "95% to:amount"}
     if convergence := found.get("convergence"):
         error = convergence["standard_error"]
-        note = f"Standard error across these seeds {error['observed']:,.0f}; as the intervals state it {error['stated']:,.0f}."
+        note = f"Standard error: {error['observed']:,.0f} across seeds, {error['stated']:,.0f} by the intervals."
         exact = [
             row
             | {"verdict": row.get("reason") or ("inside the interval" if row["covered"] else "OUTSIDE the interval")}
@@ -103,7 +103,7 @@ def evidence_views(found: Figures) -> list[View]:
             ),
         ]
     if "matrix" in found:
-        note = "Independent quarters share less of a bad year: one annual step at this correlation gives as many joint defaults."
+        note = "One annual step at this correlation gives as many joint defaults as four independent quarters."
         views += [
             records(
                 "Round trip of the matrix's root",

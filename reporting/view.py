@@ -1,12 +1,12 @@
 """A table for people, apart from the medium that shows it."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-Figures = Mapping[str, Any]
+Figures = dict[str, Any]
 _FORMATS = {"count": ",.0f", "ratio": ".3f", "exact": ".10g", "percent": ".1%", "fine_percent": ".3%"}
 
 
@@ -27,12 +27,12 @@ def short(amount: float, signed: bool = False) -> str:
 class View:
     """`columns` maps a header to its kind: text, amount, change, or one of `_FORMATS`.
 
-    A row's style is any of part, total, subtotal and breach. `keys` name the rows, for whoever reads the page by script.
+    A row's style is any of part, total, subtotal and breach. `keys` name the rows for scripts.
     """
 
     title: str
     columns: dict[str, str]
-    rows: list[Sequence[Any]]
+    rows: Sequence[Sequence[Any]]
     note: str = ""
     styles: list[str] = field(default_factory=list)
     keys: list[str] = field(default_factory=list)

@@ -55,12 +55,13 @@ class Cache:
             shutil.rmtree(old, ignore_errors=True)
 
     def through(
-        self, stage: str, key: Callable[[], str], compute: Callable[[], Result], reused: Callable[[str], None]
+        self, stage: str, key: Callable[[], str], compute: Callable[[], Result], reused: Callable[[], None]
     ) -> Result:
         if self.root is None:
             return compute()
         if result := self.get(stage, key()):
-            reused(stage)
+            if self.writable:  # a reader, such as an explanation, expects to reuse
+                reused()
             return result
         result = compute()
         if self.writable:

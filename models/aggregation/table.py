@@ -52,7 +52,7 @@ def _irc_rows(irc: Figures | None, settings: Settings) -> list[Row]:
     if not irc:
         return [Row("irc", "IRC", "market_risk")]
     formula = {
-        "simulated": f"{settings.confidence:.2%} loss {shown(irc['ec_quantile'])} − expected loss {shown(irc['expected_loss'])}",
+        "simulated": f"{settings.confidence:.2%} loss {shown(irc['ec_quantile'])} − mean {shown(irc['expected_loss'])}",
         "scaled": f"IRC {shown(irc['value'])} × tail factor (r {irc['r']:.6f})",
         "literal": f"K (r {irc['r']:.6f}) × √{settings.market.days_per_year} × IRC {shown(irc['value'])}",
     }[irc["in_ec"]]

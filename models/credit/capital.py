@@ -83,6 +83,10 @@ def _totals(table: pd.DataFrame) -> dict[str, Any]:
     return totals | {"facilities": len(table)}
 
 
+def _listed(facilities: pd.DataFrame) -> str:
+    return f"{counted(len(facilities), 'facility', 'facilities')} ({some(sorted(facilities['facility_id']))})"
+
+
 def can_lose(facilities: pd.DataFrame) -> bool:
     return bool((facilities["ead"] * facilities["lgd"] * ~facilities["defaulted"]).any())
 
@@ -124,14 +128,13 @@ def capital_of(facilities: pd.DataFrame, source: Source, settings: Settings, as_
     if "struck" in facilities:
         figures["scenario_loss"] = float(assigned["expected_loss"][facilities["struck"]].sum())
     if len(clamped):
-        cause = f"{counted(len(clamped), 'facility', 'facilities')} beyond the grid's axes ({some(sorted(clamped['facility_id']))})"
+        cause = f"{_listed(clamped)} beyond the grid's axes"
         if settings.credit.outside_grid == "refuse":
             raise DataError.of(cause, 'Extend the grid, or set credit.outside_grid = "clamp"', feed="loans")
         notes.append(f"{cause}, with EAD {figures['clamped']['ead']:,.0f}, took the rate at its edge.")
     if len(failed):
         notes.append(
-            f"{counted(len(failed), 'facility', 'facilities')} in default ({some(sorted(failed['facility_id']))}): "
-            f"no EC, and an expected loss of {figures['defaulted']['expected_loss']:,.0f}."
+            f"{_listed(failed)} in default: no EC, and expected loss {figures['defaulted']['expected_loss']:,.0f}."
         )
     out = {"facilities": assigned, "grid_slice": _slice(source, assigned, settings)}
     if settings.credit.concentration != "off" and can_lose(facilities):
@@ -154,7 +157,8 @@ def _describe(
     if facts["origin"] != "feed" and (low := int((assigned["pd"] < credit.pd_floor).sum())):
         notes.append(f"{counted(low, 'facility', 'facilities')} with a PD under credit.pd_floor took the floor's rate.")
     if facts["origin"] == "closed_form":
-        exact = basel.capital_rate(*source.points(assigned, settings).to_numpy().T, settings.confidence)
+        probability, lgd, correlation, maturity = source.points(assigned, settings).to_numpy().T
+        exact = basel.capital_rate(probability, lgd, correlation, maturity, settings.confidence)
         facts["closed_form_ec"] = math.fsum((exact * assigned["ead"]).tolist())
         facts["book_error"] = (
             math.fsum(assigned["ec"].tolist()) / facts["closed_form_ec"] - 1 if facts["closed_form_ec"] else 0.0

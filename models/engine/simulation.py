@@ -153,7 +153,8 @@ def difference(old: Legs, new: Legs) -> list[Legs] | None:
     added = replace(new, losses=losses, recoveries=recoveries)
     gone = old.take(np.setdiff1d(np.arange(len(old)), twin))
     parts = (added, replace(gone, losses=-gone.losses, recoveries=-gone.recoveries))
-    return [part.take(moving) for part in parts if (moving := part.outcome_losses().any(axis=1)).any()]
+    moving = (part.take(np.flatnonzero(part.outcome_losses().any(axis=1))) for part in parts)
+    return [part for part in moving if len(part)]
 
 
 def add_changes(paths: Paths, changes: Sequence[Legs], sampling: Sampling, runner: Runner) -> Paths:

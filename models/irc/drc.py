@@ -22,7 +22,7 @@ def default_risk_charge(tables: Tables, settings: Settings, as_of: date, runner:
     detail = contributions(portfolio, losses, settings, runner)
     figures = charge_figures(losses, 0.999) | detail.figures
     del figures["default"], figures["migration"], figures["contributions"]["bucket"]
-    detail.tables["positions"].drop(columns=["bucket", "default_contribution", "migration_contribution"], inplace=True)
+    positions = detail.tables["positions"].drop(columns=["bucket", "default_contribution", "migration_contribution"])
 
     notes = portfolio.warnings + precision_warning("DRC", figures, settings)
     factors = portfolio.legs.factors
@@ -30,4 +30,4 @@ def default_risk_charge(tables: Tables, settings: Settings, as_of: date, runner:
         notes.append("DRC ran on one factor. CRR Art. 325bp asks for two types: give sectors, regions or loadings.")
     if drc.lgd_model == "fixed":
         notes.append("DRC ran with fixed recoveries. CRR Art. 325bp asks that they depend on the systematic factors.")
-    return Result(figures, detail.tables, notes)
+    return Result(figures, detail.tables | {"positions": positions}, notes)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import fft
 from scipy.special import stdtrit
+from threadpoolctl import threadpool_limits
 
 from ballast.models.distribution import LossDistribution
 from ballast.models.market.scaling import floor_exponent
@@ -79,10 +80,12 @@ def from_daily(losses: np.ndarray, days_in_year: int, block_days: int) -> Histor
 def calibrate(history: History, shallow: float, deep: float, seed: int) -> tuple[dict[str, Any], pd.DataFrame]:
     """Every estimate of r, floored, with its 95% interval; and the observed tail beside the fitted one."""
     floor, law, estimate = floor_exponent(shallow, deep), history.law, partial(estimate_all, shallow=shallow, deep=deep)
-    best, fit = estimate(law)
     rng = np.random.default_rng(seed)
     others = (history.resample(rng) for _ in range(RESAMPLES))
-    replicas = [estimate(other)[0] for other in others if np.ptp(other.losses) > 0]
+    # The fits are tiny. Beside a simulation, BLAS threads waiting for a core would slow them tenfold.
+    with threadpool_limits(1, "blas"):
+        best, fit = estimate(law)
+        replicas = [estimate(other)[0] for other in others if np.ptp(other.losses) > 0]
     estimators = {}
     for name in ESTIMATORS:
         r = max(best[name].r, floor)

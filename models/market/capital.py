@@ -99,7 +99,7 @@ def market_capital(tables: Tables, settings: Settings, as_of: date, tails: Resul
     tails = tails or calibrate_tails(tables, settings, as_of)
     var, feed = by_component(tables["var"], "var", as_of), tables["var"]
     today = feed[feed["date"] == pd.Timestamp(as_of)]
-    components, desks, notes = {}, [], list(tails.warnings)
+    components, desks, notes = dict[str, Any](), [], list(tails.warnings)
     for name, evidence in tails.figures.items():
         rows = today[today["component"] == name]
         if rows.empty:

@@ -1,0 +1,36 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+# Before Prefect is imported: tests use a home of their own, and no server or store of the developer's.
+HOME = tempfile.TemporaryDirectory(prefix="ballast-prefect-")
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_")) or name == "BALLAST_STORE"]:
+    del os.environ[name]
+os.environ |= {"PREFECT_HOME": HOME.name, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "COLUMNS": "200"}
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def server():
+    """One temporary Prefect server for every test that runs a flow."""
+    from ballast.flows.servers import prefect_server
+
+    with prefect_server() as url:
+        yield url
+
+
+@pytest.fixture
+def bank(tmp_path):
+    from books import small_bank
+
+    return small_bank(tmp_path / "bank")
