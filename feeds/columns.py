@@ -67,7 +67,8 @@ class Typist:
         found = read_dates(cells, pattern, self.as_of.year + (80 if column.name == "maturity" else 1))
         self.reading.facts.setdefault("dates", {})[column.name] = found.order
         cure = self._set('date_format = "%d/%m/%Y" or "%m/%d/%Y"')
-        self._fault(column, cells, found.doubtful, "could be day first or month first", cure, separable=False)
+        cause = "mix day first and month first" if found.order == "mixed" else "could be day first or month first"
+        self._fault(column, cells, found.doubtful, cause, cure, separable=False)
         bad = np.isnat(found.values) & ~is_blank(cells) & ~found.doubtful
         self._fault(column, cells, bad, "is not a date", "Correct it, or set the feed's `date_format`")
         return np.where(found.doubtful, np.datetime64("NaT"), found.values)

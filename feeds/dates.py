@@ -68,5 +68,7 @@ def read_dates(cells: pa.Array, pattern: str | None, latest_year: int) -> Dates:
     values[is_blank(encoded.dictionary)] = np.datetime64("NaT")
     open_question = not pattern and bool(day_votes) == bool(month_votes)  # no evidence, or evidence both ways
     doubtful = np.array([bool(open_question and found and int(found[1]) != int(found[3])) for found in numeric], bool)
+    if open_question and day_votes:
+        return Dates(values[at].astype("datetime64[s]"), "mixed", doubtful[at])
     order = pattern or (("day first" if day_first else "month first") if any(numeric) else "unambiguous")
     return Dates(values[at].astype("datetime64[s]"), order, doubtful[at])

@@ -49,7 +49,7 @@ def one_spelling(names: pa.Array) -> pa.Array:
     encoded = names.dictionary_encode()
     distinct = encoded.dictionary
     if pc.all(pc.string_is_ascii(distinct)).as_py():
-        keys = pc.replace_substring(pc.ascii_lower(distinct), " ", "")
+        keys = pc.ascii_rtrim(pc.replace_substring(pc.ascii_lower(distinct), " ", ""), ".")  # name_key, in bulk
     else:
         keys = pa.array(map(name_key, distinct.to_pylist()), pa.string())
     if pc.count_distinct(keys).as_py() == len(keys):

@@ -7,11 +7,11 @@ _TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--")
 
 
 def name_key(name: str) -> str:
-    """What identifies an issuer, desk or sector: its name without case, spacing or typography.
+    """What identifies an issuer, desk or sector: its name without case, spacing, typography or a last stop.
 
     Random numbers are keyed by it, so changing this function changes every simulated figure.
     """
-    return "".join(unicodedata.normalize("NFKC", name).translate(_TYPOGRAPHY).casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).translate(_TYPOGRAPHY).casefold().split()).rstrip(".")
 
 
 def header_key(header: str) -> str:

@@ -15,7 +15,7 @@ _SPELLINGS = {
     **dict.fromkeys(("CCC/C", "CCC-C", "CCC/CC", "CCCTOC", "CAA-C", "CAA/C", "CS"), "CCC"),
     **dict.fromkeys(("CA", "CA-C", "CA/C"), "CC"),
     **dict.fromkeys(("SD", "RD", "DD", "DDD", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"), "D"),
-    **dict.fromkeys(("", "NR", "N.R.", "WR", "WD", "NA", "UNRATED", "NOTRATED", "WITHDRAWN"), "NR"),
+    **dict.fromkeys(("", "NR", "N.R", "WR", "WD", "NA", "UNRATED", "NOTRATED", "WITHDRAWN"), "NR"),
 }
 _MARKS = re.compile(r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U)+$")
 

@@ -116,7 +116,7 @@ def small_bank(folder, settings=""):
 
 def edit(path, change):
     """Rewrite a CSV file. `change` returns the new table, or alters the one that it gets."""
-    table = pd.read_csv(path, float_precision="round_trip")
+    table = pd.read_csv(path)
     changed = change(table)
     (changed if isinstance(changed, pd.DataFrame) else table).to_csv(path, index=False)
 

@@ -1,0 +1,223 @@
+"""Real processes on loopback: servers, workers, kills and races."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+from books import ballast, edit, published
+
+from ballast.analysis import capital, load_book, progress
+from ballast.store import Store
+
+pytestmark = pytest.mark.slow
+BIN, ROOT = Path(sys.executable).parent, Path(__file__).parents[2]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(*command, **environment):
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | environment
+    with open(f"output-{time.monotonic_ns()}", "w+") as output:
+        process = subprocess.Popen(
+            list(map(str, command)), env=environment, stdout=output, stderr=subprocess.STDOUT, start_new_session=True
+        )
+        process.output = Path(output.name).read_text
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+            print(process.output())
+
+
+def until(found, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (value := found()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.5)
+    return value
+
+
+def up_to_date(bank):
+    """Feeds that serve for the days around today. Returns today."""
+    today = datetime.now(UTC).date()
+    days = pd.DataFrame({"date": pd.date_range(today - timedelta(9), today + timedelta(1))})
+    days.assign(component="general", var=1e6).to_csv(bank / "var.csv", index=False)
+    for name in ("positions.csv", "loans.csv"):
+        edit(bank / name, lambda table: table.assign(maturity=today + timedelta(900)))
+    return today
+
+
+def test_serve_catches_up_runs_its_schedule_and_stops_cleanly(bank, tmp_path):
+    today, port, store = up_to_date(bank), free_port(), Store("store")
+    published(bank, str(today - timedelta(2)))
+    api, every_minute = f"http://127.0.0.1:{port}/api", 'schedule={cron="* * * * *", weekend=[]}'
+    command = ["ballast", "serve", bank, "--store", "store", "--port", port, "--set", every_minute]
+    with running(*command, PREFECT_HOME=str(tmp_path / "home")) as serving:
+        until(lambda: "Serving" in serving.output() or serving.poll() is not None)
+        assert list(store.current("Bank"))[:3] == [str(today - timedelta(back)) for back in (2, 1, 0)]
+        edit(bank / "loans.csv", lambda table: table[1:])
+        query = {"flow_runs": {"deployment_id": {"is_null_": False}, "state": {"type": {"any_": ["COMPLETED"]}}}}
+        run = until(lambda: httpx.post(f"{api}/flow_runs/filter", json=query).json())[0]
+        query = {"flow_runs": {"id": {"any_": [run["id"]]}}, "task_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
+        until(lambda: httpx.post(f"{api}/task_runs/count", json=query).json() == 13)
+        assert run["name"] == f"Bank daily {run['expected_start_time'][:10]}"  # and not the book's pinned as_of
+        until(lambda: store.run("latest").figures["credit"]["facilities"] == 39)
+        serving.send_signal(signal.SIGTERM)
+        assert serving.wait(90) == 0 and "Traceback" not in serving.output()
+    with pytest.raises(httpx.TransportError):
+        httpx.get(f"{api}/health")
+    store.verify()
+
+
+def test_a_worker_runs_a_deployment_of_prefect_yaml_for_the_date_of_its_late_slot(bank, server):
+    from prefect import get_client
+    from prefect.client.schemas.actions import WorkPoolCreate
+    from prefect.states import Scheduled
+    from prefect.workers.process import ProcessWorker
+
+    (bank / "ballast.toml").write_text('schedule.timezone = "Asia/Tokyo"\n' + (bank / "ballast.toml").read_text())
+    environment = {
+        "PREFECT_API_URL": server,
+        "BALLAST_BOOK": str(bank),
+        "BALLAST_STORE": str(Path("store").absolute()),
+        "BALLAST_TIMEZONE": "Asia/Tokyo",
+    }
+    with get_client(sync_client=True) as client:
+        client.create_work_pool(
+            WorkPoolCreate(
+                name="ballast", type="process", base_job_template=ProcessWorker.get_default_base_job_template()
+            )
+        )
+        with running(
+            "prefect",
+            "--no-prompt",
+            "deploy",
+            "--all",
+            "--prefect-file",
+            ROOT / "deployments/prefect.yaml",
+            **environment,
+        ) as deploying:
+            assert deploying.wait(200) == 0
+        deployed = {deployment.name: deployment for deployment in client.read_deployments()}
+        assert set(deployed) == {"daily", "backfill", "monthly-grid", "weekly-stress"}
+        # Thursday evening in UTC is Friday in Tokyo, and the slot after it is a Saturday there.
+        slots = [datetime(2026, 6, day, 22, tzinfo=UTC) for day in (25, 26)]
+        for slot in slots:
+            run = client.create_flow_run_from_deployment(deployed["daily"].id, state=Scheduled(scheduled_time=slot))
+            with running("prefect", "worker", "start", "--pool", "ballast", "--type", "process", **environment):
+                until(lambda run=run: client.read_flow_run(run.id).state.is_final())
+            assert client.read_flow_run(run.id).state.is_completed()
+            edit(bank / "loans.csv", lambda table: table[1:])
+    assert [run.entry["as_of"] for run in Store("store").runs()] == ["2026-06-26"]
+
+
+KILLER = """
+import importlib, os, signal, sys
+from ballast.cli import main
+module, name = sys.argv.pop(1).rsplit(".", 1)
+setattr(importlib.import_module(module), name, lambda *a, **k: os.kill(os.getpid(), signal.SIGKILL))
+main()
+"""
+STAGES = [
+    "analysis.loading.read_feed",
+    "analysis.loading.validate",
+    "analysis.stages.calibrate_tails",
+    "analysis.stages.irc_result",
+    "analysis.stages.credit_capital",
+    "analysis.stages.assemble",
+    "analysis.explain._walk",
+    "reporting.documents.workbook",
+    "store.ledger.append",
+]
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_sigkill_at_each_stage_leaves_the_store_valid_and_the_rerun_the_same(bank, server, stage):
+    first = published(bank, "2026-06-29")
+    with running(
+        sys.executable, "-c", KILLER, f"ballast.{stage}", "run", bank, "--store", "store", PREFECT_API_URL=server
+    ) as killed:
+        assert killed.wait(200) == -signal.SIGKILL
+    assert Store("store").verify()["verified"] == [first.id]
+    assert ballast("run", bank, "--store", "store", "--json")["total"] == capital(load_book(bank))["total"]
+    assert len(Store("store").verify()["verified"]) == len(list(Path("store/runs").iterdir())) == 2
+
+
+def test_two_runs_started_together_on_a_fresh_home(bank, tmp_path):
+    command, home = ["ballast", "run", bank, "--store", "store", "--set"], str(tmp_path / "home")
+    with (
+        running(*command, "irc.seed=1", PREFECT_HOME=home) as one,
+        running(*command, "irc.seed=2", PREFECT_HOME=home) as two,
+    ):
+        assert (one.wait(300), two.wait(300)) == (0, 0) and "Traceback" not in one.output() + two.output()
+    assert [run.entry["version"] for run in Store("store").runs()] == [1, 2] and Store("store").verify()["entries"] == 2
+
+
+def test_dask_gives_the_same_figures_with_a_worker_killed_mid_run(bank, server, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    settings = ["--set", "irc.paths=400000", "--set", "compute.chunk_paths=2000", "--json"]
+    alone = ballast("irc", bank, *settings)["irc"]
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": True, "scheduler_port": 0}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        victims, heard = list(client.run(os.getpid).values())[:1], progress.counter
+
+        def killing(text):
+            def count(done, total):
+                if victims and done < total / 2:
+                    os.kill(victims.pop(), signal.SIGKILL)
+                heard(text)(done, total)
+
+            return count
+
+        monkeypatch.setattr(progress, "counter", killing)
+        found = ballast("run", bank, *settings, "--set", f'compute.dask_address="{cluster.scheduler_address}"')
+        assert found["irc"] == alone and not victims
+        assert "simulate_chunk" in cluster.scheduler.task_prefixes
+
+
+def test_a_read_only_install_works_and_compiled_code_is_kept_between_runs(tmp_path):
+    """The kernel's file alone, loaded where numba has a cache folder and where it has none."""
+    source = (ROOT / "models/engine/kernel.py").read_text()
+    code = "import json, kernel, numpy; f = kernel.normal_from_bits; print(json.dumps([float(f(numpy.uint32(2**31))), len(f.stats.cache_hits)]))"
+
+    def run(folder, **environment):
+        Path(folder).mkdir(exist_ok=True)
+        if not Path(folder, "kernel.py").exists():
+            Path(folder, "kernel.py").write_text(source)
+        return json.loads(
+            subprocess.run(
+                [sys.executable, "-B", "-c", code],
+                cwd=folder,
+                env=os.environ | environment,
+                capture_output=True,
+                check=True,
+            ).stdout
+        )
+
+    quartile = pytest.approx(0.67449, abs=1e-5)
+    assert [run("open"), run("open")] == [[quartile, 0], [quartile, 1]]
+    Path("closed").mkdir()
+    Path("closed/__pycache__").touch()  # a file in the way stops root too, where permissions would not
+    blocked = str(tmp_path / "closed/__pycache__")
+    assert run("closed", HOME=blocked, XDG_CACHE_HOME=blocked) == [quartile, 0]
