@@ -68,7 +68,7 @@ def positions(rng: np.random.Generator, issuers: int = 260, count: int = 720) ->
     size = np.round(rng.lognormal(np.where(junk, 15.0, 15.8), 0.6), -5) * np.where(
         (kind == "cds") & (rng.random(count) < 0.8), -1, 1
     )
-    spread, hard_to_sell = _SPREADS[held["grade"]], size > 1.2e7
+    spread, hard_to_sell = _SPREADS[held["grade"]], size > np.where(junk, 5e6, 1.2e7)
     return pd.DataFrame(
         {
             "position_id": [f"T{number:06}" for number in range(1, count + 1)],
@@ -117,7 +117,7 @@ def loans(rng: np.random.Generator, count: int = 3000) -> pd.DataFrame:
 
 
 def history(rng: np.random.Generator, days: int = 2600) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Daily P&L with fat tails and clustered volatility, and the 500-day historical VaR that it gives."""
+    """Daily P&L with fat tails and clustered volatility, and a VaR from its exponentially weighted volatility."""
     desks = [("Rates", "general", 1.1e6), ("Equities", "general", 8e5), ("Equities", "equity_specific", 3.5e5)]
     desks += [("Investment grade", "debt_specific", 5e5), ("High yield", "debt_specific", 3.5e5)]
     variance, volatility, shocks = 1.0, np.empty(days), rng.standard_t(5, (days, len(desks) + 1)) / np.sqrt(5 / 3)
@@ -130,10 +130,9 @@ def history(rng: np.random.Generator, days: int = 2600) -> tuple[pd.DataFrame, p
         moves * [desk[2] for desk in desks], pd.bdate_range(end=AS_OF, periods=days, name="date"), columns
     ).round()
     firm = pd.concat({"TOTAL": pnl.T.groupby("component").sum().T}, axis=1, names=["desk", "component"])
-    var = -pd.concat([pnl, firm], axis=1).rolling(500).quantile(0.01)
-    table = pd.DataFrame(
-        {"var": var.tail(400).stack([0, 1]), "stressed_var": (var * 0 + 1.3 * var.max()).tail(400).stack([0, 1])}
-    )
+    var = 2.75 * (pd.concat([pnl, firm], axis=1) ** 2).ewm(alpha=0.04).mean() ** 0.5
+    stressed = var * 0 + var.max()
+    table = pd.DataFrame({"var": var.tail(400).stack([0, 1]), "stressed_var": stressed.tail(400).stack([0, 1])})
     return pnl.stack([0, 1]).rename("pnl").reset_index(), table.round().reset_index()
 
 

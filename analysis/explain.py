@@ -129,7 +129,7 @@ def _capital(rows: list[dict[str, Any]]) -> pd.Series:
 def _movers(
     old: Result | None, new: Result | None, table: str, name: str, quality: str, size: str
 ) -> list[dict[str, Any]]:
-    """The ten names whose capital moved most, with what changed about them."""
+    """Ten names whose capital moved most: first those that changed themselves, then those that the rest moved."""
 
     def by_name(result: Result | None) -> pd.DataFrame:
         rows = (
@@ -145,27 +145,19 @@ def _movers(
 
     before, after = by_name(old).align(by_name(new), axis=0)
     change = after["ec"].astype(float).fillna(0) - before["ec"].astype(float).fillna(0)
+    own = (before[quality] != after[quality]) | ((after[size] - before[size]).abs() > 0.02 * before[size].abs())
+    sizes = change[change.abs() > 1e-6].abs()
+    first = sizes[own[sizes.index].to_numpy(bool)].nlargest(7).index
     movers = []
-    for key in change[change.abs() > 1e-6].abs().nlargest(10).index:
+    for key in [*first, *sizes.drop(first).nlargest(10 - len(first)).index]:
         was, now = before.loc[key], after.loc[key]
-        what = []
         if pd.isna(was[name]) or pd.isna(now[name]):
-            what.append("new" if pd.isna(was[name]) else "closed")
+            what = "new" if pd.isna(was[name]) else "closed"
+        elif was[quality] != now[quality]:
+            what = " → ".join(f"PD {side[quality]:.2%}" if quality == "pd" else side[quality] for side in (was, now))
         else:
-            if was[quality] != now[quality]:
-                what.append(
-                    f"PD {was[quality]:.2%} → {now[quality]:.2%}"
-                    if quality == "pd"
-                    else f"{was[quality]} → {now[quality]}"
-                )
-            if abs(now[size] - was[size]) > 0.02 * abs(was[size]):
-                what.append(f"{size.replace('ead', 'EAD')} {was[size]:,.0f} → {now[size]:,.0f}")
-        shown = was[name] if pd.isna(now[name]) else now[name]
+            what = f"size {was[size]:,.0f} → {now[size]:,.0f}" if own[key] else "its surroundings"
         movers.append(
-            {
-                "name": shown,
-                "change": float(change[key]),
-                "what": ", ".join(what) or "the market, or the book around it",
-            }
+            {"name": was[name] if pd.isna(now[name]) else now[name], "change": float(change[key]), "what": what}
         )
     return movers

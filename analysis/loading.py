@@ -16,7 +16,7 @@ from ballast.feeds.sources import Source, fetch
 from ballast.schemas.contracts import RISK_FEEDS, feed_kind
 from ballast.schemas.errors import ConfigError, DataError
 from ballast.schemas.settings import Settings
-from ballast.store import Store, locate_store
+from ballast.store.runs import Store, locate_store
 
 HISTORY_DAYS = 370
 

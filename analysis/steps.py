@@ -95,15 +95,17 @@ def position_stages(a: pd.DataFrame, b: pd.DataFrame) -> dict[str, pd.DataFrame]
     ratio = np.where(
         np.isfinite(ratio), ratio, np.where(numbers(old, "market_value") == numbers(new, "market_value"), 1, np.nan)
     )
-    repriced = old.copy()
-    if values:
-        repriced.loc[~rerated & ~np.isnan(ratio), values] = new[values].mul(ratio, axis=0)
-    resized = repriced.copy()
-    resized.loc[~rerated, sizes] = new[sizes]
+    known = pd.Series(~np.isnan(ratio), old.index)
+
+    def taking(table: pd.DataFrame, rows: pd.Series, source: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(**{name: table[name].mask(rows, source[name]) for name in source})
+
+    # A re-rated position's values move with its rating, so until then they only follow its size.
+    repriced = taking(old, ~rerated & known, new[values].mul(ratio, axis=0))
+    resized = taking(repriced, ~rerated, new[sizes])
+    resized = taking(resized, rerated & known & (ratio != 0), old[sizes].div(ratio, axis=0))
     if "notional" in both:
-        resized.loc[rerated, "notional"] = new["notional"]
-        if values:
-            resized.loc[rerated, values] = old[values].div(np.where(np.isnan(ratio) | (ratio == 0), 1, ratio), axis=0)
+        resized["notional"] = new["notional"]
     rated = resized.assign(**{name: new[name] for name in ("rating", *sizes)})
     return {
         "closed_positions": old,

@@ -16,7 +16,7 @@ def runs(store: StorePath = None, as_json: AsJson = False) -> None:
     with working(as_json):
         from ballast.reporting.capital_views import history
         from ballast.reporting.view import records
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         shelf = locate_store(store)
         entries = shelf.entries()
@@ -48,10 +48,10 @@ def show(
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:
-    """Trace each row of a stored table to its formula, values and files."""
+    """Trace a run's rows to their formulas and files."""
     with working(as_json):
         from ballast.reporting import capital_views, risk_views
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         run = locate_store(store).run(run_id)
         figures, views = (
@@ -80,7 +80,7 @@ def verify(
     """Check every stored byte of a run, and the ledger's chain."""
     with working(as_json):
         from ballast.schemas.errors import counted
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         found = locate_store(store).verify(run_id, head)
     entries = counted(found["entries"], "ledger entry", "ledger entries")
@@ -93,7 +93,7 @@ def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> N
     with working(as_json):
         from ballast import analysis
         from ballast.reporting.view import records
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         found = analysis.replay(locate_store(store).run(run_id)).figures
     code = [{"name": name, "then": then, "now": now} for name, (then, now) in found["code_changes"].items()]
@@ -123,7 +123,7 @@ def approve(
 ) -> None:
     """Record in the ledger who approves a run, when and why."""
     with working(as_json):
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         entry = locate_store(store).approve(run_id, by or getpass.getuser(), reason)
     present(
@@ -143,7 +143,7 @@ def explain(
     with working(as_json):
         from ballast import analysis
         from ballast.reporting import capital_views
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         shelf = locate_store(store)
         found = analysis.explain(shelf.run(first), shelf.run(second))
@@ -169,7 +169,7 @@ def what_if(
     with working(as_json):
         from ballast import analysis
         from ballast.reporting import capital_views
-        from ballast.store import locate_store
+        from ballast.store.runs import locate_store
 
         found = analysis.what_if(locate_store(store).run(run_id), *changes)
     closing = f"IRC itself becomes {found['irc']['value']:,.0f} ({found['irc_change']:+,.0f})." if found["irc"] else ""

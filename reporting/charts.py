@@ -31,7 +31,7 @@ _STYLE: Any = {
     "ytick.color": "#566473",
     "legend.frameon": False,
 }
-_LABELS = {"pd": "PD", "lgd": "LGD", "correlation": "Correlation", "maturity_years": "Maturity, years"}
+_LABELS = {"pd": "PD", "lgd": "LGD", "correlation": "Correlation", "maturity_years": "Maturity"}
 
 
 @dataclass(frozen=True)
@@ -98,10 +98,10 @@ def history(figures: Mapping[str, Figures]) -> Chart:
         if len(days) < 6:
             axes.set_xticks(days, days.strftime("%d %b"))
         _amounts(axes.yaxis)
-        axes.set_ylim(0, table["gross"].max() * 1.25 or 1)
+        axes.set_ylim(0, table["gross"].max() * 1.35 or 1)
         axes.legend(ncols=4, loc="upper left", fontsize=8, columnspacing=1)
 
-    return _chart("Capital by business date", draw)
+    return _chart("Capital by business date", draw, height=2.1)
 
 
 def _exceedance(axes: Any, losses: Any, odds: Any, **style: Any) -> None:

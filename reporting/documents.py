@@ -55,15 +55,19 @@ def _audit(figures: Figures, manifest: Figures) -> dict[str, list[View]]:
 
 def _daily_charts(result: Result, manifest: Figures) -> dict[str, list[charts.Chart]]:
     figures, tables, drawn = result.figures, result.tables, dict[str, list[charts.Chart]]()
-    if len(figures["history"]) > 1:
-        drawn["Change"] = [charts.history(figures["history"])]
     if "irc_positions" in tables:
         curves, level = tables["irc_distribution"], manifest["settings"]["confidence"]
         drawn["IRC"] = [charts.loss_distribution(curves, figures["irc"], level), charts.bucket_distributions(curves)]
     if "market_tail" in tables:
-        drawn["Market risk"] = [charts.tail_fit(tables["market_tail"])]
+        note = "Direct reads the quantile from the one-year losses, with no formula."
+        choices = charts.bars(
+            "VaR's EC under each choice of r", risk_views.ec_by_estimator(figures["market"]), note=note
+        )
+        drawn["Market risk"] = [charts.tail_fit(tables["market_tail"]), choices]
     if "backtest" in tables:
-        drawn["Regulatory"] = [charts.backtest(tables["backtest"])]
+        view = figures["regulatory"]
+        charges = {label: view[key]["charge"] for key, label in risk_views.CHARGES.items() if key in view}
+        drawn["Regulatory"] = [charts.backtest(tables["backtest"]), charts.bars("Regulatory charges", charges)]
     if "credit_grid_slice" in tables:
         drawn["Credit"] = [charts.grid_slice(tables["credit_grid_slice"], tables["credit_facilities"])]
     return drawn
@@ -133,6 +137,7 @@ def _page(
             breaches=capital_views.breaches(result.figures),
             table=shortened(capital_views.capital(result.figures)),
             lead=_lead_chart(result.figures),
+            history=charts.history(result["history"]) if len(result["history"]) > 1 else None,
             sections={name: blocks for name, blocks in sections.items() if blocks},
             short=short,
         )

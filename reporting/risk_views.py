@@ -4,11 +4,18 @@ from ballast.reporting.view import Figures, View, named, records
 from ballast.schemas.contracts import COMPONENTS
 
 _ESTIMATORS = {"student_t": "Student-t ratio", "inverse_nu": "1/ν", "hill": "Hill", "gpd": "Generalised Pareto"}
-_CHARGES = {"var": "Ten-day VaR", "stressed_var": "Ten-day stressed VaR", "irc": "IRC", "drc": "DRC (not in the total)"}
+CHARGES = {"var": "Ten-day VaR", "stressed_var": "Ten-day stressed VaR", "irc": "IRC", "drc": "DRC (not in the total)"}
 
 
 def _components(market: Figures) -> list[Figures]:
     return [found | {"name": COMPONENTS[name]} for name, found in market["components"].items()]
+
+
+def ec_by_estimator(market: Figures) -> dict[str, float]:
+    """The components' total EC as reported, under each estimator, and read directly where all of them allow it."""
+    found, totals = market["components"].values(), {"Reported": market["ec"]}
+    totals |= {label: sum(c["estimators"].get(name, c)["ec"] for c in found) for name, label in _ESTIMATORS.items()}
+    return totals | ({"Direct": sum(c["direct_ec"] for c in found)} if all("direct_ec" in c for c in found) else {})
 
 
 def market_views(market: Figures) -> list[View]:
@@ -83,7 +90,7 @@ def market_views(market: Figures) -> list[View]:
 
 
 def regulatory_views(view: Figures) -> list[View]:
-    found = [view[key] | {"name": label} for key, label in _CHARGES.items() if key in view]
+    found = [view[key] | {"name": label} for key, label in CHARGES.items() if key in view]
     for charge in found:
         wanted = view["windows"]
         charge["history"] = (

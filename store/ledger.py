@@ -33,8 +33,9 @@ def read_ledger(root: Path) -> list[Entry]:
             raise VerificationError(f"The chain of {root / LEDGER} breaks at line {number}. Restore it from a backup.")
         check_version(entry, root / LEDGER)
         entries.append(entry)
-    if head is not None and head not in {f"{entry['hash']}\n".encode() for entry in entries}:
-        raise VerificationError(f"{root / LEDGER} lacks the entry that {HEAD} names. Restore the two from a backup.")
+    known = {f"{digest}\n".encode() for digest in (_START, *(entry["hash"] for entry in entries))}
+    if (head is not None and head not in known) or (entries and not (root / HEAD).exists()):
+        raise VerificationError(f"{root / LEDGER} and {HEAD} do not agree. Restore the two from a backup.")
     return entries
 
 
@@ -44,6 +45,8 @@ def append(root: Path, event: str, facts: Entry) -> Entry:
     time = datetime.now(UTC).isoformat(timespec="seconds")
     previous = entries[-1]["hash"] if entries else _START
     entry = _sealed({"format_version": FORMAT_VERSION, "event": event, "time": time, **facts, "previous": previous})
+    if not entries:
+        write_atomically(root / HEAD, f"{_START}\n".encode(), root / "tmp")
     write_atomically(root / LEDGER, b"".join(map(to_json, [*entries, entry])), root / "tmp")
     write_atomically(root / HEAD, f"{entry['hash']}\n".encode(), root / "tmp")
     return entry

@@ -155,7 +155,7 @@ def run_legs(
     An outcome is a state, or past the states a node of the recovery grid. Legs of one name must be adjacent.
     """
     words, factors, scales = scenarios
-    keys, schedules, rhos, factor_index, factor_weight, thresholds = legs
+    keys, schedules, rhos, factor_index, factor_weight, thresholds, migrates = legs
     paths, states = words.shape[2], losses.shape[1]
     draws = np.zeros((4, BLOCK), f32)
     for start in range(0, paths, BLOCK):
@@ -173,10 +173,10 @@ def run_legs(
             for slot in range(FIRST_SLOT[schedule], FIRST_SLOT[schedule + 1]):
                 _systematic(factors, factor_index[leg], factor_weight[leg], slot, start, systematic)
                 _asset_returns(draws, slot, systematic, rhos[leg], scales[slot, start:], returns)
-                if states == 2 and not len(weights) and not recoveries.shape[1]:  # default only: no look-up
-                    cut, on_default, on_survival, total = thresholds[leg, 0], loss[0], loss[1], out[slot, start:]
+                if not (migrates[leg] or len(weights) or recoveries.shape[1]):  # default only: no look-up
+                    cut, on_default, total = thresholds[leg, 0], loss[0], out[slot, start:]
                     for p in range(size):
-                        total[p] += on_default if returns[p] < cut else on_survival
+                        total[p] += on_default if returns[p] < cut else 0.0
                     continue
                 _states(returns, thresholds[leg], state)
                 if len(weights):

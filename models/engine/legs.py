@@ -56,8 +56,9 @@ class Legs:
     def for_kernel(self, sampling: Sampling) -> tuple[np.ndarray, ...]:
         cuts = self.thresholds(sampling.degrees_of_freedom)
         cuts = np.pad(cuts, ((0, 0), (0, -cuts.shape[1] % LANE)), constant_values=np.inf)
-        arrays = (self.keys, self.schedule, self.correlation, self.factor_index, self.factor_weight, cuts)
-        kinds = (np.uint32, np.int64, np.float64, np.int64, np.float32, np.float32)
+        migrates = (self.losses * self.probabilities)[:, 1:].any(axis=1)
+        arrays = (self.keys, self.schedule, self.correlation, self.factor_index, self.factor_weight, cuts, migrates)
+        kinds = (np.uint32, np.int64, np.float64, np.int64, np.float32, np.float32, np.bool_)
         return tuple(np.array(array, kind, order="C") for array, kind in zip(arrays, kinds))
 
     def expected_outcomes(self, sampling: Sampling) -> np.ndarray:

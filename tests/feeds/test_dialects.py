@@ -223,7 +223,8 @@ POSITION = "position_id,issuer,rating,notional,maturity,coupon\n"
 
 
 def test_a_total_row_is_never_a_position_and_an_issuer_called_total_always_is():
-    rows = "1,Total,A,10,2030-01-01,0.01\n2,TOTAL SA,,20,2030-01-01,0.01\n,Subtotal Energy,,30,,\n3,total ,A,5,2030-01-01,0\n"
+    rows = "1,Total,A,10,2030-01-01,0.01\n2,TOTAL SA,,20,2030-01-01,0.01\n"
+    rows += ",Subtotal Energy,,30,,\n3,total ,A,5,2030-01-01,0\n"
     reading = read("positions", POSITION + rows + "Grand Total,,,35,,\n")
     assert reading.table["issuer"].tolist() == ["Total", "TOTAL SA", "Total"] and not reading.faults
     assert reading.facts["rows"] == {"read": 5, "skipped": {"total": 2}}

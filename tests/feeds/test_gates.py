@@ -101,7 +101,8 @@ def test_control_totals_and_the_banks_own_expectations(bank):
     ).checks.warnings
     assert len(faults(bank, f"feeds.loans.control_total={total + 1}", "feeds.loans.control_rows=41")) == 2
     edit(bank / "loans.csv", lambda table: table.assign(officer_limit=range(40)))
-    rule = 'feeds.loans.expectations=[{{type="expect_column_values_to_be_between", column="{}", max_value=38, severity="{}"}}]'
+    rule = 'feeds.loans.expectations=[{{type="expect_column_values_to_be_between", '
+    rule += 'column="{}", max_value=38, severity="{}"}}]'
     assert faults(bank, rule.format("officer_limit", "error"))[0].rows == (41,)
     assert "row 41" in load_book(bank, overrides=[rule.format("officer_limit", "warning")]).checks.warnings[0]
     assert "could not be run" in faults(bank, rule.format("absent", "warning"))[0].cause

@@ -59,8 +59,8 @@ def test_the_page_draws_its_charts_and_shows_the_figures_of_the_json(browser, de
         assert float(cells[1].replace(",", "")) == round(row["capital"])
         assert float(cells[2].replace(",", "")) == round(figures["explain"]["rows"][row["key"]]["change"])
     charts = page.locator(".chart svg").all()
-    assert len(charts) == 7 and all(
-        chart.bounding_box()["height"] > 80 and chart.locator("path").count() > 5 for chart in charts
+    assert len(charts) == 9 and all(
+        chart.bounding_box()["height"] > 60 and chart.locator("path").count() > 5 for chart in charts
     )
     assert figures["regulatory"]["drc"]["latest"] == figures["drc"]["value"] > 0
 

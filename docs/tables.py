@@ -1,0 +1,78 @@
+"""Rewrites the docs' reference tables from the schemas: python docs/tables.py"""
+
+import json
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic.fields import FieldInfo
+
+from ballast.schemas import limits, settings
+from ballast.schemas.contracts import CONTRACTS, HUGE, Column
+from ballast.schemas.suites import GRADED_RULES
+
+SECTIONS = {"Top level": settings.Settings, "[feeds.NAME]": settings.Feed}
+SECTIONS |= {
+    f"[{name}]": field.annotation
+    for name, field in settings.Settings.model_fields.items()
+    if isinstance(field.default, settings.Section)
+}
+SECTIONS["[stress.scenarios.NAME]"] = settings.Scenario
+
+
+def table(headers: str, rows: Iterable[Iterable[str]]) -> str:
+    lines = [headers.split(","), ["---"] * len(headers.split(",")), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n"
+
+
+def _column(column: Column) -> list[str]:
+    values = ", ".join(dict.fromkeys(column.spellings.values())) or column.kind
+    if column.low > -HUGE:
+        values += f", {column.low:g} to {column.high:g}" if column.high < HUGE else f", from {column.low:g}"
+    return [f"**{column.name}**" if column.required else column.name, values, column.about]
+
+
+def feeds() -> str:
+    parts = []
+    for name, contract in CONTRACTS.items():
+        needs = "".join(f" Needs `{'` or `'.join(group)}`." for group in contract.either)
+        parts.append(f"### {name}\n\n{contract.about}{needs}\n")
+        parts += [table("Column,Holds,Meaning", map(_column, contract.columns))] if contract.columns else []
+    return "\n".join(parts)
+
+
+def _setting(name: str, field: FieldInfo, schema: dict) -> list[str]:
+    default = "" if field.default in (None, {}, []) else f"`{json.dumps(field.default)}`"
+    others = [json.dumps(choice) for choice in schema.get("enum", []) if choice != field.default]
+    return [f"`{name}`", default, field.description + (f". Also `{'`, `'.join(others)}`" if others else "")]
+
+
+def all_settings() -> str:
+    parts = []
+    for title, section in SECTIONS.items():
+        schema = section.model_json_schema()["properties"]
+        rows = [
+            _setting(name, field, schema[name]) for name, field in section.model_fields.items() if field.description
+        ]
+        parts.append(f"## {title}\n\n{table('Key,Default,Meaning', rows)}")
+    return "\n".join(parts)
+
+
+def rules() -> str:
+    return table("Rule,Default,Fails when", ((f"`{name}`", *rule) for name, rule in GRADED_RULES.items()))
+
+
+def sizes() -> str:
+    found = ((name, value) for name, value in vars(limits).items() if name.isupper())
+    return table("Limit,Value", ((name.replace("_", " ").capitalize(), f"{value:,}") for name, value in found))
+
+
+def refreshed(page: str) -> str:
+    makers = {"feeds": feeds, "settings": all_settings, "rules": rules, "limits": sizes}
+    marked = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.S)
+    return marked.sub(lambda found: found[1] + makers[found[2]]() + found[3], page)
+
+
+if __name__ == "__main__":
+    for path in Path(__file__).parent.glob("*.md"):
+        path.write_text(refreshed(path.read_text(encoding="utf-8")), encoding="utf-8")

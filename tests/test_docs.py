@@ -1,0 +1,46 @@
+import re
+import runpy
+import tomllib
+from pathlib import Path
+
+import duckdb
+import pytest
+from books import ballast, published
+
+from ballast.analysis import what_if
+from ballast.schemas import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_are_current_links_lead_somewhere_and_settings_are_valid(page):
+    text = page.read_text(encoding="utf-8")
+    assert runpy.run_path(ROOT / "docs/tables.py")["refreshed"](text) == text, "run: python docs/tables.py"
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))
+    for block in map(tomllib.loads, blocks(page, "toml")):
+        feeds = {
+            name: feed if "query" in feed else {"path": "x"} | feed for name, feed in block.pop("feeds", {}).items()
+        }
+        Settings(**block, feeds=feeds | {"transition_matrix": {"path": "x"}})
+
+
+def test_the_python_page_runs(server):
+    ballast("init", "mybank")
+    names = {}
+    exec("\n".join(blocks("docs/python.md", "python")), names)
+    assert "Gross total" in names["result"]._repr_html_() and "Gross total" in repr(names["tuesday"])
+
+
+def test_the_what_if_file_and_the_query_work_on_the_example_book():
+    ballast("init", "mybank")
+    quick = ["irc.paths=5000", "market.r=0.25", "credit.concentration=off"]
+    run = [published("mybank", None, *quick, f"irc.seed={seed}", store="ballast-store") for seed in (1, 2)][-1]
+    Path("trades.csv").write_text(blocks("docs/analysis.md", "csv")[0])
+    assert what_if(run, "trades.csv")["change"] > 0
+    assert duckdb.sql(blocks("docs/audit.md", "sql")[0]).fetchall() == [("2026-06-30", run.figures["total"]["gross"])]
