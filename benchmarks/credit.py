@@ -28,11 +28,9 @@ if __name__ == "__main__":
     bare, _ = timed(lambda: RegularGridInterpolator(list(source.grid.axes.values()), source.grid.rates)(points), 3)
     ours, _ = timed(lambda: assign(facilities, source, SETTINGS), 3)
     whole, _ = timed(lambda: credit_capital(tables, SETTINGS, demo.AS_OF), 3)
-    print(
-        f"A million facilities: SciPy alone {bare:.2f} s; assigning ×{ours / bare:.2f}; the whole stage ×{whole / bare:.2f}."
-    )
+    print(f"A million facilities: SciPy {bare:.2f} s; assigning ×{ours / bare:.2f}; whole stage ×{whole / bare:.2f}.")
     tables = {"loans": loans(10_000_000)}
-    ten = timed(lambda: credit_capital(tables, SETTINGS, demo.AS_OF))[0]
+    ten = timed(lambda: credit_capital(tables, SETTINGS, demo.AS_OF)["ec"], 2)[0]
     print(f"Ten million: the whole stage ×{ten / whole:.1f} of a million's, at most {peak_gigabytes():.2f} GB.")
     tables = {"loans": demo.loans(np.random.default_rng(0), 1_000_000)}
     settings = Settings(credit={"concentration": "report", "sector_share": 0.2, "region_share": 0.2})

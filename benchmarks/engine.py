@@ -79,9 +79,8 @@ def compare(label: str, portfolio: Portfolio, rival_seconds: float) -> float:
 if __name__ == "__main__":
     seconds, theirs = run_peer()
     ours = compare("Default only, against the peer", book(False, False), seconds)
-    print(
-        f"  The peer does {OBLIGORS * PATHS / seconds / 1e6:.0f} million a second. Quantiles differ by {theirs / ours - 1:+.1%}."
-    )
+    print(f"  The peer does {OBLIGORS * PATHS / seconds / 1e6:.0f} million a second.")
+    print(f"  Its quantile differs from Ballast's by {theirs / ours - 1:+.1%}.")
     compare("The same with own correlations, which the peer lacks", book(False, True), seconds)
     for label, own in (("Migration, against NumPy", False), ("Migration with own correlations, against NumPy", True)):
         portfolio = book(True, own)

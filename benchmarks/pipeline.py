@@ -35,15 +35,18 @@ def run_in_this_process(book: str, as_of: str) -> None:
     from ballast.cli import app
 
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"], spent = "CRITICAL", defaultdict(float)
-    for phase, target in PHASES.items():
-        module, name = import_module(target.rpartition(".")[0]), target.rpartition(".")[2]
 
-        def watched(*arguments: Any, phase: str = phase, work: Any = getattr(module, name), **more: Any) -> Any:
+    def watched(phase: str, work: Any) -> Any:
+        def call(*arguments: Any, **more: Any) -> Any:
             seconds, result = timed(lambda: work(*arguments, **more))
             spent[phase] += seconds
             return result
 
-        setattr(module, name, watched)
+        return call
+
+    for phase, target in PHASES.items():
+        module, name = import_module(target.rpartition(".")[0]), target.rpartition(".")[2]
+        setattr(module, name, watched(phase, getattr(module, name)))
     settings = ["--set", "irc.paths=1000000", "--set", "credit.concentration=off", "--store", f"{book}/store"]
     app(["run", book, "--as-of", as_of, *settings], standalone_mode=False)
     print(json.dumps(spent | {"gigabytes": peak_gigabytes()}))
@@ -71,25 +74,22 @@ def main(folder: Path) -> None:
         rest, memory = total - spent["simulation"] - spent["contributions"], spent.pop("gigabytes")
         totals.append(total)
         print(
-            f"{10_000 * tenths:,} positions: {total:.0f} s and {memory:.2f} GB; all but the simulation ×{rest / empty:.2f} of an empty flow."
+            f"{10_000 * tenths:,} positions: {total:.0f} s and {memory:.2f} GB; "
+            f"all but the simulation ×{rest / empty:.2f} of an empty flow."
         )
         print("  " + ", ".join(f"{phase} {seconds:.1f} s" for phase, seconds in spent.items()))
     print(f"Ten times the book costs ×{totals[1] / totals[0]:.1f}.")
 
     _, spent = daily(book, demo.AS_OF)
     simulation, run = spent["simulation"], Store(book / "store").run("latest")
-    print(
-        f"The next day's explanation: ×{spent['explanation'] / simulation:.2f} of a simulation; {spent['gigabytes']:.2f} GB."
-    )
+    print(f"Next day: explanation ×{spent['explanation'] / simulation:.2f} simulations, {spent['gigabytes']:.2f} GB.")
     print(f"Its report: {Path(run.figures['report']).stat().st_size / 1e6:.2f} MB.")
     trades = pd.read_csv(book / f"in/positions_{demo.AS_OF:%Y%m%d}.csv", nrows=10)
     trades.assign(position_id="new " + trades["position_id"]).to_csv(file := folder / "trades.csv", index=False)
     inside, _ = timed(lambda: what_if(Store(book / "store").run("latest"), file), 2)
     command = [Path(sys.executable).with_name("ballast"), "what-if", "latest", file, "--store", book / "store"]
     outside, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 2)
-    print(
-        f"A what-if of ten trades: ÷{simulation / inside:.0f} of the simulation, ÷{simulation / outside:.0f} as a command."
-    )
+    print(f"What-if of ten trades: simulation ÷{simulation / inside:.0f}, or ÷{simulation / outside:.0f} as a command.")
 
 
 if __name__ == "__main__":

@@ -105,4 +105,4 @@ def _drain() -> None:
 
     APILogWorker.drain_all(timeout=10)
     EventsWorker.drain_all(timeout=10)
-    time.sleep(0.4)  # the server records tasks every 0.2 s
+    time.sleep(1.2)  # the server records tasks once a second

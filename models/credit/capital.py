@@ -1,12 +1,12 @@
 """Each facility's rate and EC, and the book's totals."""
 
-import math
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ballast.models import basel
@@ -74,13 +74,19 @@ def _with_return(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(raroc=(table["revenue"] - table["expected_loss"]) / table["ec"].where(table["ec"] > 0))
 
 
-def _totals(table: pd.DataFrame) -> dict[str, Any]:
-    """Exactly rounded sums, so that the order of the rows cannot move a digit."""
-    totals = {name: math.fsum(table[name].tolist()) for name in ("ec", "expected_loss", "ead", "irb_capital")}
-    if "revenue" in table and (fed := table.dropna(subset="revenue"))["ec"].any():
-        earned = math.fsum((fed["revenue"] - fed["expected_loss"]).tolist())
-        totals["raroc"] = earned / math.fsum(fed["ec"].tolist())
-    return totals | {"facilities": len(table)}
+def _sum(amounts: ArrayLike) -> float:
+    """In order of size, so that the order of the rows cannot move a digit."""
+    return float(np.sort(amounts).sum())
+
+
+def _totals(table: pd.DataFrame, rows: np.ndarray | slice = slice(None)) -> dict[str, Any]:
+    columns = {name: table[name].to_numpy()[rows] for name in ("ec", "expected_loss", "ead", "irb_capital")}
+    totals = {name: _sum(amounts) for name, amounts in columns.items()} | {"facilities": len(columns["ec"])}
+    if "revenue" in table:
+        earned = table["revenue"].to_numpy()[rows] - columns["expected_loss"]
+        if capital := _sum(columns["ec"][~np.isnan(earned)]):
+            totals["raroc"] = _sum(earned[~np.isnan(earned)]) / capital
+    return totals
 
 
 def _listed(facilities: pd.DataFrame) -> str:
@@ -97,7 +103,7 @@ def concentration(book: SimulatedBook, assigned: pd.DataFrame) -> Result:
     on_grid = named.groupby("obligor")[["ead", "ec"]].sum().rename(columns={"ec": "grid_ec"})
     obligors = book.obligors.join(on_grid, on="obligor").eval("excess = simulated_ec - grid_ec")
     obligors = obligors.sort_values("simulated_ec", ascending=False, kind="stable", ignore_index=True)
-    total = math.fsum(assigned["ec"].tolist())
+    total = _sum(assigned["ec"])
     figures = book.figures | {"grid_ec": total, "difference": book.figures["simulated_ec"] - total}
     return Result(figures | {"top_obligors": obligors.head(10).to_dict("records")}, {"obligors": obligors})
 
@@ -119,7 +125,9 @@ def capital_of(facilities: pd.DataFrame, source: Source, settings: Settings, as_
     assigned, notes = assign(facilities, source, settings), list[str]()
     clamped, failed = assigned[assigned["clamped"]], assigned[assigned["defaulted"]]
     figures = _totals(assigned) | {
-        "business_lines": {str(name): _totals(rows) for name, rows in assigned.groupby("business_line")},
+        "business_lines": {
+            str(name): _totals(assigned, rows) for name, rows in assigned.groupby("business_line").indices.items()
+        },
         "clamped": {"facilities": len(clamped), "ead": _totals(clamped)["ead"]},
         "defaulted": {name: _totals(failed)[name] for name in ("facilities", "ead", "expected_loss")},
         "grid": _describe(source, facilities, assigned, settings, as_of, notes),
@@ -136,7 +144,7 @@ def capital_of(facilities: pd.DataFrame, source: Source, settings: Settings, as_
         notes.append(
             f"{_listed(failed)} in default: no EC, and expected loss {figures['defaulted']['expected_loss']:,.0f}."
         )
-    out = {"facilities": assigned, "grid_slice": _slice(source, assigned, settings)}
+    out = {"facilities": assigned, "grid_slice": _slice(source, assigned)}
     if settings.credit.concentration != "off" and can_lose(facilities):
         found = concentration(simulate_book(facilities, settings, runner), assigned)
         figures["concentration"] = found.figures
@@ -157,12 +165,12 @@ def _describe(
     if facts["origin"] != "feed" and (low := int((assigned["pd"] < credit.pd_floor).sum())):
         notes.append(f"{counted(low, 'facility', 'facilities')} with a PD under credit.pd_floor took the floor's rate.")
     if facts["origin"] == "closed_form":
-        probability, lgd, correlation, maturity = source.points(assigned, settings).to_numpy().T
-        exact = basel.capital_rate(probability, lgd, correlation, maturity, settings.confidence)
-        facts["closed_form_ec"] = math.fsum((exact * assigned["ead"]).tolist())
-        facts["book_error"] = (
-            math.fsum(assigned["ec"].tolist()) / facts["closed_form_ec"] - 1 if facts["closed_form_ec"] else 0.0
+        probability, lgd, correlation, maturity = (
+            column.to_numpy() for _, column in source.points(assigned, settings).items()
         )
+        exact = basel.capital_rate(probability, lgd, correlation, maturity, settings.confidence)
+        facts["closed_form_ec"] = _sum(exact * assigned["ead"])
+        facts["book_error"] = _sum(assigned["ec"]) / facts["closed_form_ec"] - 1 if facts["closed_form_ec"] else 0.0
     if "as_of" in facts:
         facts["age_days"] = (as_of - date.fromisoformat(facts["as_of"])).days
         facts["drift"] = drift(source.facts["profile"], profile(facilities))
@@ -175,9 +183,9 @@ def _describe(
     return facts
 
 
-def _slice(source: Source, assigned: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def _slice(source: Source, assigned: pd.DataFrame) -> pd.DataFrame:
     """Rates over the grid's first two continuous axes but LGD, the others being those of a typical facility."""
-    grid, live = source.grid, assigned[~assigned["defaulted"]]
+    grid, live = source.grid, assigned.loc[~assigned["defaulted"], list(source.grid.axes)]
     smooth = [name for name, nodes in grid.axes.items() if name not in grid.discrete and len(nodes) > 1]
     shown = sorted(smooth, key=lambda name: name == "lgd")[:2]
     if len(shown) < 2 or live.empty:

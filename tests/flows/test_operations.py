@@ -4,10 +4,11 @@ import json
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -168,6 +169,8 @@ def test_two_runs_started_together_on_a_fresh_home(bank, tmp_path):
     ):
         assert (one.wait(300), two.wait(300)) == (0, 0) and "Traceback" not in one.output() + two.output()
     assert [run.entry["version"] for run in Store("store").runs()] == [1, 2] and Store("store").verify()["entries"] == 2
+    with closing(sqlite3.connect(Path(home, "prefect.db"))) as database:  # the temporary servers kept every task
+        assert database.execute("select count(*) from task_run where state_type = 'COMPLETED'").fetchone() == (26,)
 
 
 def test_dask_gives_the_same_figures_with_a_worker_killed_mid_run(bank, server, monkeypatch):
