@@ -77,7 +77,7 @@ def positions(rng: np.random.Generator, issuers: int = 260, count: int = 720) ->
             "instrument": kind,
             "notional": size,
             "maturity": np.datetime64(AS_OF) + rng.integers(200, np.where(kind == "cds", 1900, 3700)),
-            "coupon": np.where(kind == "bond", 0.037 + spread + rng.normal(0, 0.003, count), spread).round(4),
+            "coupon": np.where(kind == "bond", 0.04 + spread + rng.normal(0, 0.001, count), spread).round(4),
             "lgd": np.where(junk, 0.65, 0.55),
             "liquidity_horizon_months": np.where(
                 kind == "cds", 3, 3 + 3 * (junk * rng.integers(1, 3, count) + hard_to_sell)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtr, ndtri, owens_t
 
 from ballast.analysis.book import Book
@@ -32,7 +32,7 @@ def annual_correlation(quarterly_pd: float, correlation: float) -> float:
 
     yearly = -np.expm1(4 * np.log1p(-quarterly_pd))
     target = 2 * yearly + np.expm1(4 * np.log1p(both(quarterly_pd, correlation) - 2 * quarterly_pd))
-    return float(brentq(lambda rho: both(yearly, rho) - target, -0.01, 0.9999))
+    return float(scipy.optimize.brentq(lambda rho: both(yearly, rho) - target, -0.01, 0.9999))
 
 
 def _convergence(base: Simulated, settings: Settings) -> dict[str, Any]:

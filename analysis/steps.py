@@ -159,12 +159,12 @@ def irc_steps(a: Book, b: Book, old: Result, new: Result) -> Steps:
         if changes:
             tables = tables | changes
             steps.append((driver, lambda tables=tables, as_of=as_of: figures(tables, as_of)))  # type: ignore[misc]
-    used = [(x.settings.irc, x.settings.confidence, x.settings.market, x.settings.currency) for x in (a, b)]
-    dropped = any(
-        name in a.tables and name not in b.tables for name in a.tables if name.startswith((MATRIX, "factor_"))
-    )
-    if used[0] != used[1] or dropped:
+    dropped = any(name not in b.tables for name in a.tables if name.startswith((MATRIX, "factor_")))
+    rules = [(s.irc.but(r=None), s.confidence, s.market.days_per_year, s.currency) for s in (a.settings, b.settings)]
+    if rules[0] != rules[1] or dropped:
         steps.append(("settings", lambda: new.figures))
+    elif (a.settings.irc.r, a.settings.market.r) != (b.settings.irc.r, b.settings.market.r):
+        steps.append(("r", lambda: new.figures))
     return _finish(steps, new.figures)
 
 

@@ -61,6 +61,7 @@ def apply_changes(
     if reading.table is None or reading.errors:
         raise DataError(reading.errors)
     own_feed = settings.feeds[reading.feed]
+    reading.faults = [fault for fault in reading.faults if fault.rule != "blank"]  # blanks are how this file works
     changed, touched = _apply(reading, tables[reading.feed], own_feed.fill | own_feed.defaults, as_of)
     if not reading.errors and len(touched):
         added = reading.contract.columns[len(CONTRACTS[reading.feed].columns) + 1 :]
@@ -129,12 +130,6 @@ def _apply(
         if (column := reading.contract.get(name)) and len(added):
             typed = Typist(reading, Sheet([], [], np.empty(0, int)), as_of).constant(column, value)
             added[name] = added[name].fillna(typed) if name in added else typed
-    if len(added):  # a side is in the sign by now, and a row with no instrument is a bond
-        table, added = (rows.drop(columns="side", errors="ignore") for rows in (table, added))
-        if "instrument" in table:
-            table, added = (
-                rows.assign(instrument=rows.get("instrument")).fillna({"instrument": "bond"}) for rows in (table, added)
-            )
     amended = table[origin > 0].set_axis(origin[origin > 0].to_numpy())
     return pd.concat([table, added], ignore_index=True), pd.concat([amended, added])
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ def _positions(readings: Readings, table: pd.DataFrame, today: pd.Timestamp) -> 
         reading.flag,
         table.notna().reindex(columns=[c.name for c in reading.contract.columns], fill_value=False),
     )
-    kind = table["instrument"] if "instrument" in table else pd.Series("bond", table.index)
+    kind = table["instrument"].fillna("bond") if "instrument" in table else pd.Series("bond", table.index)
     equity, ratings = kind == "equity", table["rating"].fillna("NR")
     supplied = given.filter(regex="^value_").any(axis=1) & ~equity
     priced = ~supplied & ~equity & ~_rated(ratings, "D")
@@ -83,6 +84,7 @@ def _positions(readings: Readings, table: pd.DataFrame, today: pd.Timestamp) -> 
         if classes is None
         else classes.map({c: matrix_feed(c, readings) for c in classes.unique()})
     )
+    _classes(readings, [] if classes is None else list(classes.dropna().unique()))
     for feed in feeds.dropna().unique():
         own, states = feeds == feed, readings[feed].facts["states"]
         unknown, unrated = own & ~_on_scale(ratings, states), _rated(ratings, "NR")
@@ -198,6 +200,26 @@ def _curves(readings: Readings, ratings: list[str], risk_free: bool, priced: pd.
             readings["curves"].fault(
                 f"it has no curve for {some(lacking, 25)}", "Add a column for each, or map it in `columns`"
             )
+        else:
+            ordered = [name for name in ("risk_free", *ratings) if name in curves]
+            gaps = curves[ordered].mean().diff()
+            if low := list(gaps.index[gaps < -1e-4]):
+                cause, cure = f"the curve of {some(low)} lies below the one before it", "Give zero rates, not spreads"
+                readings["curves"].fault(cause, cure, rule="curve_order")
+
+
+def _classes(readings: Readings, classes: list[str]) -> None:
+    """A misspelt class would take the main matrix without a word."""
+    scenarios = readings["positions"].settings.stress.scenarios.values()
+    used = {matrix_feed(name, readings) for name in (*classes, *(scenario.matrix or "" for scenario in scenarios))}
+    plain = [name for name in classes if name and matrix_feed(name, readings) == MATRIX]
+    for feed in (feed for feed in readings if feed.startswith(f"{MATRIX}_")):
+        own = feed.removeprefix(f"{MATRIX}_")
+        if close := get_close_matches(name_key(own), map(name_key, plain), 1, 0.8):
+            cause = f"the issuer_class '{close[0]}' takes the main matrix, not this one"
+            readings[feed].fault(cause, f"Spell it {own} if it should", rule="matrix_unused")
+        elif feed not in used:
+            readings[feed].fault("no issuer uses it", f"Give issuers the issuer_class {own}", rule="matrix_unused")
 
 
 def _loans(readings: Readings, table: pd.DataFrame, today: pd.Timestamp) -> None:

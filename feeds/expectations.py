@@ -1,7 +1,6 @@
 """Running a feed's suite, and the bank's own expectations, through Great Expectations."""
 
 import logging
-import os
 import threading
 import warnings
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ballast.feeds.reading import Reading
+from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.suites import Rule, suite
 
@@ -18,7 +18,7 @@ _ONE_AT_A_TIME = threading.Lock()  # the library keeps its current context in a 
 
 def library() -> Any:
     """Great Expectations, imported late because that takes seconds."""
-    os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
+    set_library_defaults()
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
     import great_expectations
 

@@ -18,14 +18,7 @@ _UNITS = {
     r"billions?|bn": 1e9,
 }
 _TIMES = {"years?|yrs?|y": 12.0, "months?|mos?|m": 1.0, "weeks?|w": 12 * 7 / 365, "days?|d": 12 / 365}
-SYMBOLS = {
-    "$": "USD CAD AUD NZD SGD HKD MXN",
-    "US$": "USD",
-    "€": "EUR",
-    "£": "GBP",
-    "¥": "JPY CNY",
-    "₹": "INR",
-}
+SYMBOLS = {"$": "USD CAD AUD NZD SGD HKD MXN", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR"}
 CURRENCY = r"US\$|[$€£¥₹]|[A-Z]{3}"
 _CODES = "USD EUR GBP JPY CHF CAD AUD NZD CNY HKD SGD INR SEK NOK DKK PLN CZK HUF BRL MXN ZAR KRW TRY AED SAR"
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ballast.feeds import layouts, squares
 from ballast.feeds.columns import Typist
-from ballast.feeds.headers import likeness, map_columns, split_header
+from ballast.feeds.headers import find_column, likeness, map_columns, split_header
 from ballast.feeds.reading import Reading
 from ballast.feeds.rows import keep_data_rows
 from ballast.feeds.rules import check_alone
@@ -83,6 +83,9 @@ def _mapping(sheet: Sheet, reading: Reading, known: Mapping[str, Reading]) -> di
 
 def _table(sheet: Sheet, reading: Reading, as_of: date, known: Mapping[str, Reading]) -> pd.DataFrame | None:
     feed, listed = reading.settings.feeds[reading.feed], reading.contract
+    for header in feed.ignore:
+        if (index := find_column(sheet.headers, header)) is not None:
+            sheet.headers[index] = f"__{index + 1} (ignored)"
     if reading.feed == "curves":
         layouts.upright_curves(sheet)
     units, closing = dict[str, str](), None

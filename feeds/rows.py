@@ -16,6 +16,7 @@ from ballast.schemas.names import name_key
 from ballast.schemas.settings import Feed
 
 _TOTAL = r"(?i)^((grand|sub|portfolio|book|net)[ -]?)?(totals?|sum|summe|gesamt)[:.]?$"
+_SUBTOTAL = r"^(grand |sub[ -]?)totals?\b"
 _MENTIONS_TOTAL = r"(?i)^(grand |sub-?)?totals?\b|\btotal:?$"
 _NOTE = r"^\D.*[ :]|^[#*`©]|^\d+[.)] \D+ "
 
@@ -68,7 +69,7 @@ def keep_data_rows(sheet: Sheet, mapping: dict[str, int], reading: Reading) -> t
     everything, key = np.ones(size, bool), [mapping[name] for name in contract.key[:1] if name in mapping]
     last = np.arange(size) == (np.flatnonzero(~nothing)[-1] if (~nothing).any() else -1)
     keyless = blank[key[0]] if key else (lacking > 0) | last
-    total = any_cell(_TOTAL, everything, key) | any_cell(_TOTAL, keyless)
+    total = any_cell(f"{_TOTAL}|{_SUBTOTAL}", everything, key) | any_cell(_TOTAL, keyless)
     if len(anchors) > 1:
         total |= any_cell(_MENTIONS_TOTAL, lacking >= len(anchors) - 1, anchors) & ((lacking > 0) & (filled > 0))
     notes = any_cell(_NOTE, (filled == 1) & (len(mapping) > 1)) | any_cell("^```", filled == 1)
@@ -107,6 +108,13 @@ def keep_data_rows(sheet: Sheet, mapping: dict[str, int], reading: Reading) -> t
             rows=sheet.rows[reasons["note"]],
             rule="skipped",
         )
+    if contract.key and contract.key[0].endswith("_id"):
+        suspect = any_cell(_MENTIONS_TOTAL, ~dropped, key) if key else any_cell(_TOTAL, ~dropped)
+        if suspect.any():
+            cure = "If it is one, leave it out with `where`"
+            reading.fault(
+                "it is labelled like a total, and read as data", cure, rows=sheet.rows[suspect], rule="total_row"
+            )
     closing = None
     if reasons["total"].sum() == 1 and not counts.get("filtered") and dropped[np.argmax(reasons["total"]) :].all():
         closing = Sheet(sheet.headers, list(sheet.columns), sheet.rows)

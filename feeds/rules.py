@@ -9,13 +9,18 @@ from ballast.feeds.reading import Reading
 from ballast.schemas.errors import some
 from ballast.schemas.names import is_firm_wide
 
-_DEFAULTED = ("liquidity_horizon_months", "asset_correlation", "correlation", "undrawn")
+_STRUCTURED = r"(?i)securiti[sz]|tranche|structured|nth|\b(abs|[rc]?mbs|c[dlm]o)\b"
+_DEFAULTED = ("instrument", "side", "liquidity_horizon_months", "asset_correlation", "correlation", "undrawn")
 
 
 def check_alone(reading: Reading, as_of: date) -> None:
     """Settle signs in place, and add the faults. Those that waiting may cure have the rule `late`."""
     table, feed, today = reading.table, reading.settings.feeds[reading.feed], pd.Timestamp(as_of)
     assert table is not None
+    if "instrument" in table and (column := reading.contract.get("instrument")):
+        kinds = table["instrument"]
+        other = table.filter(regex="^value_").notna().any(axis=1) & ~kinds.isin(list(column.spellings.values()))
+        table["instrument"] = kinds.mask(other, np.where(kinds.str.contains(_STRUCTURED), "securitisation", "other"))
     if "side" in table:
         _apply_sides(reading, table)
     if reading.feed in ("var", "pnl"):
@@ -34,6 +39,12 @@ def check_alone(reading: Reading, as_of: date) -> None:
             reading.flag(
                 table[name].isna(), name, "is blank, so the default applies", "Fill it in, or set `fill`", "blank"
             )
+    if "liquidity_horizon_months" in table and reading.feed == "positions":
+        name, cure = "liquidity_horizon_months", "If it is in days, set the feed's `scale`"
+        reading.flag(table[name] > 12, name, "is over a year, and is held to 12", cure, "long_horizon")
+    if reading.feed == "var":
+        idle = (table["var"] == 0) & (table["date"] == today)
+        reading.flag(idle, "var", "makes no capital", "Check that the VaR was computed", "zero_var")
     if feed.control_rows not in (None, table.index.nunique()):
         cause = f"it has {table.index.nunique():,} rows, and control_rows is {feed.control_rows:,}"
         reading.fault(cause, "Check that the file is whole", rule="control")

@@ -5,6 +5,7 @@ import re
 from typing import Any
 from urllib.parse import unquote
 
+from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
 
 
@@ -20,6 +21,7 @@ def reveal(value: Any, seen: list[str]) -> Any:
             raise ConfigError(f"The book reads the environment variable {name}, which is not set. Set it.")
         seen.append(os.environ[name])
     else:
+        set_library_defaults()
         from prefect.blocks.system import Secret
 
         try:

@@ -1,3 +1,5 @@
 """Prefect flows: the order of the work and nothing else."""
 
-import ballast.tasks  # noqa: F401  (it sets Prefect's defaults, which must precede Prefect's import)
+from ballast.schemas.environment import set_library_defaults
+
+set_library_defaults()

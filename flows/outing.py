@@ -5,14 +5,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 
-from prefect import get_client, runtime
+from prefect import get_client, get_run_logger, runtime
 from prefect.utilities.annotations import quote
 
 from ballast.analysis.book import Book
 from ballast.analysis.loading import business_date, feeds_for, store_of
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.config import Config, load_config
-from ballast.schemas.errors import BallastError
+from ballast.reporting.terminal import say
+from ballast.schemas.errors import BallastError, counted
 from ballast.schemas.results import Result
 from ballast.store import Run, Store
 from ballast.tasks import calculate, ingest
@@ -44,7 +45,14 @@ class Outing:
         facts = {key: run.figures.get(key) for key in ("book", "as_of", "run_id", "total", "warnings", "breaches")}
         events = ["success", *["warning"] * bool(facts["warnings"]), *["breach"] * bool(facts["breaches"])]
         notify(self.config.settings.notify, events, facts | {"kind": self.kind})
+        self.log(f"published {run.id} with {counted(len(run.figures['warnings']), 'warning')}")
         return run.id
+
+    def log(self, outcome: str) -> None:
+        """To Prefect's UI, and for a scheduled run to the terminal of whatever serves it."""
+        get_run_logger().info(line := f"{self.kind} {self.as_of}: {outcome}")
+        if self.scheduled:
+            say(line, error=True)
 
 
 @contextmanager
@@ -66,5 +74,6 @@ def outing(
         facts = {"kind": kind, "book": settings.name, "as_of": str(this.as_of), "error": cause}
         with suppress(BallastError):  # a store that cannot be written must not hide the first cause
             this.store.record("failure", facts)
+        this.log(f"failed: {cause}")
         notify(settings.notify, ["failure"], facts)
         raise

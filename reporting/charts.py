@@ -75,7 +75,7 @@ def bars(title: str, amounts: Mapping[str, float], signed: bool = False, note: s
         names = [printable(name) for name in amounts]
         axes.set_yticks(range(len(values)), [name if len(name) < 28 else name[:26] + "…" for name in names], color=INK)
         low, high = min(0, *values), max(0, *values)
-        reach = (high - low) * 0.26 or 1
+        reach = (high - low) * (0.36 if low < 0 else 0.24) or 1
         axes.set(xticks=[], xlim=(low - reach * (low < 0), high + reach), ylim=(len(values) - 0.4, -0.6))
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0)

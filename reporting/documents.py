@@ -137,7 +137,9 @@ def _page(
             breaches=capital_views.breaches(result.figures),
             table=shortened(capital_views.capital(result.figures)),
             lead=_lead_chart(result.figures),
-            history=charts.history(result["history"]) if len(result["history"]) > 1 else None,
+            history=charts.history(result["history"])
+            if len(result["history"]) > 1 and manifest["kind"] == "daily"
+            else None,
             sections={name: blocks for name, blocks in sections.items() if blocks},
             short=short,
         )

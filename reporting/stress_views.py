@@ -23,11 +23,7 @@ def scenarios(figures: Figures, wide: bool = True) -> View:
     note = "Loss today is what the scenario's downgrades and defaults cost at once. It is not in the capital."
     styles = ["total"] + ["breach" * bool(found["breaches"]) for found in figures["scenarios"].values()]
     return View(
-        f"Scenarios, {figures['as_of']}, {figures['currency']}",
-        {"Scenario": "text"} | columns,
-        rows,
-        note,
-        styles,
+        f"Scenarios, {figures['as_of']}, {figures['currency']}", {"Scenario": "text"} | columns, rows, note, styles
     ).trimmed()
 
 

@@ -87,8 +87,7 @@ CONTRACTS = {
             Column(
                 "instrument",
                 "choice",
-                "`bond` if absent. `securitisation` and `other` bring their own values",
-                blank_ok=False,
+                "`bond` if absent. A product of any other name brings its own values",
                 synonyms="instrument type,product,product type",
                 choices="bond=fixed=fixed rate bond=corporate bond=government bond,zero=zero coupon=zero coupon bond,"
                 "floating=frn=floater=floating rate note,cds=credit default swap,equity=share=stock,"
@@ -106,13 +105,17 @@ CONTRACTS = {
                 "side",
                 "choice",
                 "`long` and `short` mean credit risk; `buy` on a CDS means protection bought",
-                blank_ok=False,
                 synonyms="direction,buy sell,long short",
                 choices="long=l=sell protection=protection sold,short=buy protection=protection bought,"
                 "buy=bought=b,sell=sold",
             ),
             _optional(
-                "liquidity_horizon_months", "number", "12 if absent", 0, 12, "liquidity horizon,horizon months,lh"
+                "liquidity_horizon_months",
+                "number",
+                "12 if absent or longer",
+                0,
+                1200,
+                "liquidity horizon,horizon months,lh",
             ),
             _optional("asset_correlation", "fraction", "ρ; the setting's if absent", 0, 0.999, "correlation,rho"),
             _optional("issuer_class", "name", "Chooses the feed `transition_matrix_<class>`"),

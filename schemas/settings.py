@@ -71,6 +71,7 @@ class Feed(Section):
     query: str | None = _setting(None, "SQL, with `:as_of` bound to the date")
     marker: Address | None = _setting(None, "A file whose presence says that the feed is complete")
     columns: dict[str, str | int] = _setting({}, "Our name = the file's header, or its number from 1")
+    ignore: list[str | int] = _setting([], "Columns of the file to leave unread, though named like ours")
     defaults: dict[str, Cell] = _setting({}, "Value for a column that the file lacks")
     fill: dict[str, Cell] = _setting({}, "Value for a column's blank cells")
     number_rows: bool = _setting(False, "Use the row number as the id, for a file with none")

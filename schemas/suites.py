@@ -11,9 +11,13 @@ GRADED_RULES = {
     "price": ("error", "A bond's market value is under 0.5% or over 300% of its notional"),
     "stale_pnl": ("error", "P&L ends more than `market.pnl_max_age_days` before the as-of date"),
     "control": ("error", "`control_rows` or `control_total` does not match"),
-    "total_row": ("warning", "The file's own total row does not match its rows"),
+    "total_row": ("warning", "The file's total row does not match its rows, or a data row is labelled like one"),
+    "long_horizon": ("warning", "A liquidity horizon is over 12 months, and is held to 12"),
+    "matrix_unused": ("warning", "An issuer class is named almost like a matrix, or nothing uses a matrix"),
+    "curve_order": ("warning", "A worse rating's curve lies below a better one's, or below the risk-free one"),
+    "zero_var": ("warning", "A VaR of the as-of date is zero"),
     "overdue": ("warning", "A loan's maturity date has passed"),
-    "blank": ("warning", "An optional number is blank in some rows, so its default applies there"),
+    "blank": ("warning", "An optional value is blank in some rows, so its default applies there"),
     "skipped": ("warning", "A row with a single text cell was skipped as a heading or a footnote"),
     "near_miss": ("warning", "An unused column is named almost like one of ours"),
     "encoding": ("warning", "The file is not UTF-8 and was read as Windows-1252"),
@@ -62,7 +66,7 @@ def suite(feed: str, contract: Contract, present: list[str]) -> list[Rule]:
             rules.append(_range(feed, column))
         if column.choices:
             allowed = sorted(set(column.spellings.values()))
-            cure = f"Use one of {', '.join(allowed)}, or leave such rows out with `where`"
+            cure = f"Use one of {', '.join(allowed)}, leave such rows out with `where`, or `ignore` the column"
             rules.append(
                 Rule("choice", "expect_column_values_to_be_in_set", name | {"value_set": allowed}, "is unknown", cure)
             )

@@ -20,7 +20,7 @@ from ballast.store import Store
 from ballast.tasks.artifacts import show_validation
 
 SCHEDULED_WAIT_SECONDS, LONGEST_PAUSE_SECONDS = 7200, 600
-_MAY_PASS = ("late", "control", "stale_pnl", "unchanged")  # rules that the next delivery may satisfy
+_MAY_PASS = ("late", "control", "stale_pnl")  # rules that the next delivery may satisfy
 
 
 class _Late(FeedNotReady):

@@ -110,8 +110,13 @@ def _allocation(parts: dict[str, Any], other: pd.DataFrame | None, shares: dict[
     return table.assign(diversified=table["gross"] * table["risk"].map(shares))
 
 
-def _breaches(rows: list[Row], units: pd.DataFrame, settings: Settings, notes: list[str]) -> list[Figures]:
-    """Limits hold on capital before diversification, and available capital on the diversified total."""
+def _breaches(
+    rows: list[Row], units: pd.DataFrame, by_desk: bool, settings: Settings, notes: list[str]
+) -> list[Figures]:
+    """Limits hold on capital before diversification, and available capital on the diversified total.
+
+    Scenarios and what-ifs do not split capital `by_desk`, so desks' limits are passed over there.
+    """
     by_key = {name_key(row.key): row for row in rows} | {"market": next(r for r in rows if r.key == "market_risk")}
     by_unit = defaultdict[str, float](float)
     for unit, gross in zip(units["unit"], units["gross"]):
@@ -123,6 +128,8 @@ def _breaches(rows: list[Row], units: pd.DataFrame, settings: Settings, notes: l
     for name, limit in limits:
         row = by_key.get(name_key(name))
         capital = row.capital if row else by_unit.get(name_key(name))
+        if not (row or by_desk or name_key(name) in set(units.query("kind != 'desk'")["unit"].map(name_key))):
+            continue
         if capital is None:
             known = [*(row.key for row in rows if row.capital is not None), *units["unit"]]
             notes.append(f"The limit on '{name}' has nothing to hold against. {suggestion(name, known)}")
@@ -164,7 +171,8 @@ def capital_table(
     figures: Figures = {"total": {"gross": total, "diversified": diversified, "diversification": diversified - total}}
     if available := settings.aggregation.available_capital:
         figures["total"] |= {"available": available, "headroom": available - diversified}
-    figures["breaches"] = _breaches(rows, units, settings, notes)
+    by_desk = all("desk_ec" in part for part in (market, irc) if part)
+    figures["breaches"] = _breaches(rows, units, by_desk, settings, notes)
     figures["other"] = {"ec": sum(fed.values()), "risks": fed} if fed else None
     figures["allocation"] = {
         f"{kind}s": units[units["kind"] == kind].groupby("unit")[["gross", "diversified"]].sum().to_dict("index")

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import RegularGridInterpolator
+import scipy
 
 from ballast.models.frames import keys, states_of
 from ballast.schemas.errors import DataError, some
@@ -71,7 +71,10 @@ class Grid:
     def look_up(self, points: pd.DataFrame) -> pd.DataFrame:
         """Each point's `rate`, whether it was `clamped` to the grid's edge, and its `cell`: the lowest corner's
         row in `to_table()`."""
-        interpolate, columns = RegularGridInterpolator(self._nodes, self.rates), self._coordinates(points)
+        interpolate, columns = (
+            scipy.interpolate.RegularGridInterpolator(self._nodes, self.rates),
+            self._coordinates(points),
+        )
         rate, clamped, cell = np.empty(len(points)), np.zeros(len(points), bool), np.zeros(len(points), int)
         for start in range(0, len(points), _BATCH):
             part, inside = slice(start, start + _BATCH), []

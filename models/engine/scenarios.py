@@ -4,14 +4,14 @@ All are functions of (seed, name, path) alone. The importance sampler is a fixed
 the positions, so two books meet the same years and differ only by what they hold.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from hashlib import blake2b
 from itertools import combinations
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # its subpackages load on first use, which keeps a what-if quick
 from scipy.special import chdtri, ndtr
 
 from ballast.models.engine.kernel import HAAR, SLOT_WEIGHTS, SLOTS, fill_normals
@@ -96,10 +96,12 @@ def mixture(one_period: bool) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _student_scale(degrees_of_freedom: float) -> CubicSpline:
+def _student_scale(degrees_of_freedom: float) -> Callable[[np.ndarray], np.ndarray]:
     """√(ν/χ²) as a function of a normal draw, on a log scale. A low draw is a turbulent period."""
     nodes = np.linspace(-7.5, 12, 2001)
-    return CubicSpline(nodes, 0.5 * np.log(degrees_of_freedom / chdtri(degrees_of_freedom, ndtr(-nodes))))
+    return scipy.interpolate.CubicSpline(
+        nodes, 0.5 * np.log(degrees_of_freedom / chdtri(degrees_of_freedom, ndtr(-nodes)))
+    )
 
 
 def student_scale(draws: np.ndarray, degrees_of_freedom: float) -> np.ndarray:

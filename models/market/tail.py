@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
+import scipy
 from scipy.special import digamma, gammaln, stdtr, stdtrit
 
 from ballast.models.distribution import LossDistribution
@@ -56,7 +56,9 @@ def fit_student(law: LossDistribution) -> StudentFit:
         return value, np.array([-nu * nu * by_nu, -pull.sum() / scale, 1 - pull @ z])
 
     bounds = [(1 / NU_RANGE[1], 1 / NU_RANGE[0]), (-5, 5), (-7, 3)]
-    best = minimize(cost, [0.15, 0, 0], jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-13}).x
+    best = scipy.optimize.minimize(
+        cost, [0.15, 0, 0], jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-13}
+    ).x
     return StudentFit(float(1 / best[0]), centre + unit * float(best[1]), unit * float(np.exp(best[2])))
 
 
@@ -96,7 +98,7 @@ def _generalised_pareto(law: LossDistribution, shallow: float, deep: float) -> E
         return float(odds @ np.log1p(theta * excess))
 
     bounds = (-0.999 / excess[-1], 10)
-    theta = minimize_scalar(lambda t: np.log(shape(t) / t) + shape(t), bounds=bounds, method="bounded").x
+    theta = scipy.optimize.minimize_scalar(lambda t: np.log(shape(t) / t) + shape(t), bounds=bounds, method="bounded").x
     xi = shape(theta)
     low, high = (threshold + unit / theta * ((mass / (1 - level)) ** xi - 1) for level in (shallow, deep))
     return Estimate(implied_exponent(low, high, shallow, deep), _distance(1 - (1 + theta * excess) ** (-1 / xi), odds))

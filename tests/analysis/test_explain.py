@@ -175,6 +175,17 @@ def test_what_if_equals_a_full_rerun_and_stores_nothing(bank, settings):
     assert found["irc"]["value"] == pytest.approx(full["irc"]["value"], rel=1e-10) and found["change"] != 0
 
 
+def test_what_if_on_a_new_issuer_with_a_banks_own_factors_or_the_exact_engine():
+    held = valued(12)
+    held[-1:].to_csv("trade.csv", index=False)
+    loadings = held[["issuer"]].assign(factor=["Oil", "Gas"] * 6, loading=0.4)
+    for settings, more in (('irc.engine="exact"', {}), ("aggregation.limits.Flow=1", {"factor_loadings": loadings})):
+        feeds = {"settings": f"irc.paths=5000\nirc.tolerance=9\n{settings}", "transition_matrix": matrix(), **more}
+        found = what_if(published(write_book("book", positions=held[:-1], **feeds)), "trade.csv")
+        full = capital(load_book(write_book("book", positions=held, **feeds)))
+        assert found["total"] == pytest.approx(full["total"], rel=1e-10) and not found.warnings
+
+
 def test_what_if_refuses_bad_rows_by_number_and_works_with_no_cache(bank):
     run = published(bank)
     shutil.rmtree("store/cache", ignore_errors=True)

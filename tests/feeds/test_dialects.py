@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
-from books import read, refusal, table_of
+from books import irc, read, refusal, table_of, valued
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -238,6 +238,21 @@ def test_a_coupon_in_per_cent_is_refused_and_a_misspelt_column_is_noticed():
     assert "may be liquidity_horizon_months" in str(reading.faults[0])
     with pytest.raises(ConfigError, match="Did you mean 'notional'"):
         read("positions", POSITION + "1,A,A,1,2030-01-01,0", scale={"notionl": 1000})
+
+
+def test_a_complete_row_labelled_like_a_total_is_dropped_or_pointed_out():
+    reading = read("loans", LOAN + "A,5,0.1,1,1\nSubtotal retail,5,0.1,1,1\nTotal SA revolver,7,0.1,1,1")
+    assert reading.table["ead"].tolist() == [5, 7] and [fault.rows for fault in reading.faults] == [(4,)]
+
+
+def test_any_product_may_bring_its_own_values_and_a_misleading_column_can_be_ignored():
+    held = valued(3).assign(instrument=["CLO tranche", "Convertible", None])
+    assert table_of("positions", held.to_csv())["instrument"].tolist() == ["securitisation", "other", "other"]
+    assert "Art. 373" in irc(table_of("positions", held.to_csv())).warnings[0]
+    text = POSITION.strip() + ",Product\n1,A,A,1,2030-01-01,0,Flow"
+    assert "ignore" in refusal("positions", text) and "instrument" not in table_of(
+        "positions", text, ignore=["product"]
+    )
 
 
 def test_sides_become_signs():

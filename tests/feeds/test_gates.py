@@ -59,6 +59,20 @@ def test_an_unrated_position_needs_a_fallback(bank):
     assert "1 unrated position taken as CCC." in capital(load_book(bank, overrides=["irc.unrated=CCC"])).warnings
 
 
+def test_what_is_legal_and_suspicious_gives_a_warning(bank):
+    edit(bank / "positions.csv", lambda table: table.assign(liquidity_horizon_months=90, issuer_class="Soverign"))
+    edit(bank / "curves.csv", lambda table: table.assign(risk_free=0.1))
+    edit(bank / "var.csv", lambda table: table.assign(var=0))
+    book = load_book(bank, overrides=["feeds.transition_matrix_sovereign.path=transition_matrix.csv"])
+    assert {fault["rule"] for fault in book.checks["faults"]} == {
+        "long_horizon",
+        "matrix_unused",
+        "curve_order",
+        "zero_var",
+    }
+    assert list(capital(book)["irc"]["buckets"]) == ["12"]
+
+
 def test_a_missing_or_stale_feed_never_counts_as_zero(bank):
     (bank / "pnl.csv").write_text("date,pnl\n2026-01-05,3\n")
     (bank / "loans.csv").unlink()

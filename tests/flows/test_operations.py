@@ -80,6 +80,7 @@ def test_serve_catches_up_runs_its_schedule_and_stops_cleanly(bank, tmp_path):
         until(lambda: httpx.post(f"{api}/task_runs/count", json=query).json() == 13)
         assert run["name"] == f"Bank daily {run['expected_start_time'][:10]}"  # and not the book's pinned as_of
         until(lambda: store.run("latest").figures["credit"]["facilities"] == 39)
+        until(lambda: f"published {store.run('latest').id}" in serving.output())
         serving.send_signal(signal.SIGTERM)
         assert serving.wait(90) == 0 and "Traceback" not in serving.output()
     with pytest.raises(httpx.TransportError):
