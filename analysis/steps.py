@@ -6,6 +6,7 @@ computed, such as old ratings on a new scale, yields None, and its change shows 
 
 from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,21 +62,12 @@ def market_steps(a: Book, b: Book, old: Figures, new: Figures) -> Steps:
 
     moved = {name: old["components"].get(name, c) | {"var": c["var"]} for name, c in new["components"].items()}
     yield "var", with_components(moved)
-    if (
-        a.settings.market.but(r=None) == b.settings.market.but(r=None)
-        and a.settings.confidence == b.settings.confidence
-    ):
-        yield "r", new
-        return
-    if a.settings.market.r != b.settings.market.r or _moved(a, b, "pnl", "annual_losses"):
+    rules = [(x.settings.market.but(r=None), x.settings.confidence) for x in (a, b)]
+    if rules[0] != rules[1] and (a.settings.market.r != b.settings.market.r or _moved(a, b, "pnl", "annual_losses")):
         levels = (a.settings.market.var_confidence, a.settings.confidence)
-        yield (
-            "r",
-            with_components(
-                {name: c | {"k": tail_factor(new["components"][name]["r"], *levels)} for name, c in moved.items()}
-            ),
-        )
-    yield "settings", new
+        factors = {name: tail_factor(c["r"], *levels) for name, c in new["components"].items()}
+        yield "r", with_components({name: c | {"k": factors[name]} for name, c in moved.items()})
+    yield "r" if rules[0] == rules[1] else "settings", new
 
 
 def position_stages(a: pd.DataFrame, b: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -127,20 +119,10 @@ def irc_steps(a: Book, b: Book, old: Result, new: Result) -> Steps:
     feeds["position_terms"] = _moved(a, b, "factor_loadings", "factor_correlation")
     for driver in ("curves_and_fx", "matrix", "resized_positions", "rating_changes", "position_terms"):
         before, survivors = survivors, stages.get(driver, survivors)
-        plan.append(
-            (
-                driver,
-                feeds.get(driver, {}) | ({"positions": survivors} if _differs(before, survivors).any() else {}),
-                b.as_of,
-            )
-        )
-    plan.append(
-        (
-            "new_positions",
-            {"positions": b.tables["positions"]} if len(survivors) < len(b.tables["positions"]) else {},
-            b.as_of,
-        )
-    )
+        changed = {"positions": survivors} if _differs(before, survivors).any() else {}
+        plan.append((driver, feeds.get(driver, {}) | changed, b.as_of))
+    if len(survivors) < len(b.tables["positions"]):
+        plan.append(("new_positions", {"positions": b.tables["positions"]}, b.as_of))
 
     ends: list[Simulated] = []
 
@@ -158,7 +140,7 @@ def irc_steps(a: Book, b: Book, old: Result, new: Result) -> Steps:
     for driver, changes, as_of in plan:
         if changes:
             tables = tables | changes
-            steps.append((driver, lambda tables=tables, as_of=as_of: figures(tables, as_of)))  # type: ignore[misc]
+            steps.append((driver, partial(figures, tables, as_of)))
     dropped = any(name not in b.tables for name in a.tables if name.startswith((MATRIX, "factor_")))
     rules = [(s.irc.but(r=None), s.confidence, s.market.days_per_year, s.currency) for s in (a.settings, b.settings)]
     if rules[0] != rules[1] or dropped:

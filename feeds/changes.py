@@ -64,15 +64,9 @@ def apply_changes(
     reading.faults = [fault for fault in reading.faults if fault.rule != "blank"]  # blanks are how this file works
     changed, touched = _apply(reading, tables[reading.feed], own_feed.fill | own_feed.defaults, as_of)
     if not reading.errors and len(touched):
-        added = reading.contract.columns[len(CONTRACTS[reading.feed].columns) + 1 :]
-        reading.contract = replace(CONTRACTS[reading.feed], columns=(*CONTRACTS[reading.feed].columns, *added))
-        values = [
-            Column(name, "amount", "") for name in touched.filter(regex="^value_") if not reading.contract.get(name)
-        ]
-        reading.contract, reading.table = (
-            replace(reading.contract, columns=(*reading.contract.columns, *values)),
-            touched,
-        )
+        values = [Column(name, "amount", "") for name in touched.filter(regex="^value_")]
+        contract = CONTRACTS[reading.feed]
+        reading.contract, reading.table = replace(contract, columns=(*contract.columns, *values)), touched
         check_plainly(reading)
         check_across(
             {feed: other for feed, other in known.items() if feed != "ec_grid"} | {reading.feed: reading}, as_of

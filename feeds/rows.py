@@ -17,8 +17,9 @@ from ballast.schemas.settings import Feed
 
 _TOTAL = r"(?i)^((grand|sub|portfolio|book|net)[ -]?)?(totals?|sum|summe|gesamt)[:.]?$"
 _SUBTOTAL = r"^(grand |sub[ -]?)totals?\b"
-_MENTIONS_TOTAL = r"(?i)^(grand |sub-?)?totals?\b|\btotal:?$"
-_NOTE = r"^\D.*[ :]|^[#*`©]|^\d+[.)] \D+ "
+_MENTIONS_TOTAL = r"(?i)^(grand |sub[ -]?)?totals?\b|\btotal:?$"
+_MARKED_NOTE = r"^\D.*:|^[#*`©]|^\d+[.)] \D+ |^\D\S*( \S+){4}"
+_PROSE = r"^\D.* "
 
 
 def _filtered(sheet: Sheet, mapping: dict[str, int], feed: Feed) -> np.ndarray:
@@ -68,11 +69,13 @@ def keep_data_rows(sheet: Sheet, mapping: dict[str, int], reading: Reading) -> t
     # A total is known by its label together with its gaps, so an issuer called Total stays an issuer.
     everything, key = np.ones(size, bool), [mapping[name] for name in contract.key[:1] if name in mapping]
     last = np.arange(size) == (np.flatnonzero(~nothing)[-1] if (~nothing).any() else -1)
-    keyless = blank[key[0]] if key else (lacking > 0) | last
-    total = any_cell(f"{_TOTAL}|{_SUBTOTAL}", everything, key) | any_cell(_TOTAL, keyless)
-    if len(anchors) > 1:
-        total |= any_cell(_MENTIONS_TOTAL, lacking >= len(anchors) - 1, anchors) & ((lacking > 0) & (filled > 0))
-    notes = any_cell(_NOTE, (filled == 1) & (len(mapping) > 1)) | any_cell("^```", filled == 1)
+    bare = lacking > 0 if anchors else last  # rows in which no id, name, rating or date says that they are data
+    for index in (mapping[name] for name, spec in specs.items() if mapping[name] in anchors or spec.kind == "date"):
+        bare &= blank[index] | any_cell(_MENTIONS_TOTAL, bare, [index]) | any_cell(_TOTAL, bare, [index])
+    total = any_cell(f"{_TOTAL}|{_SUBTOTAL}", everything, key) | any_cell(_TOTAL, bare)
+    total |= any_cell(_MENTIONS_TOTAL, bare, anchors)
+    # In a narrow table, a lone text may as well be a row that has lost its figure.
+    notes = any_cell(_MARKED_NOTE if len(mapping) <= 3 else f"{_MARKED_NOTE}|{_PROSE}", filled == 1)
     repeated = np.all(
         [mask(pc.equal(texts[i], sheet.headers[i].strip())) if i in texts else ~everything for i in mapping.values()],
         axis=0,

@@ -9,7 +9,7 @@ from ballast.feeds.reading import Reading
 from ballast.schemas.errors import some
 from ballast.schemas.names import is_firm_wide
 
-_STRUCTURED = r"(?i)securiti[sz]|tranche|structured|nth|\b(abs|[rc]?mbs|c[dlm]o)\b"
+_STRUCTURED = r"(?i)securiti[sz]|tranche|structured|nth|\b(?:abs|[rc]?mbs|c[dlm]o)\b"
 _DEFAULTED = ("instrument", "side", "liquidity_horizon_months", "asset_correlation", "correlation", "undrawn")
 
 

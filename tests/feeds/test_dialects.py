@@ -240,6 +240,14 @@ def test_a_coupon_in_per_cent_is_refused_and_a_misspelt_column_is_noticed():
         read("positions", POSITION + "1,A,A,1,2030-01-01,0", scale={"notionl": 1000})
 
 
+def test_a_data_row_with_a_gap_is_a_fault_and_not_a_total_or_a_footnote():
+    assert "row 2, column position_id" in refusal("positions", POSITION + ",Total,A,10,2030-01-01,0.01")
+    assert "row 2, column date" in refusal("var", "date,component,desk,var\n,general,TOTAL,4")
+    assert "row 2, column ec" in refusal("other_capital", "risk,ec\nOperational risk,\nPension,5\nSource: finance,")
+    unrated = "issuer,rating,notional,maturity\nTotal SA,,10,2030-01-01"
+    assert len(table_of("positions", unrated, number_rows=True)) == 1
+
+
 def test_a_complete_row_labelled_like_a_total_is_dropped_or_pointed_out():
     reading = read("loans", LOAN + "A,5,0.1,1,1\nSubtotal retail,5,0.1,1,1\nTotal SA revolver,7,0.1,1,1")
     assert reading.table["ead"].tolist() == [5, 7] and [fault.rows for fault in reading.faults] == [(4,)]
