@@ -35,7 +35,7 @@ CHANGES = {
     "new_positions": one_more("positions.csv", "position_id"),
     "closed_positions": lambda book: edit(book / "positions.csv", lambda t: t.drop(4)),
     "resized_positions": lambda book: set_cell(book / "positions.csv", 1, "notional", 4e7),
-    "position_terms": lambda book: set_cell(book / "positions.csv", 2, "liquidity_horizon_months", 12),
+    "position_terms": lambda book: set_cell(book / "positions.csv", 2, "lgd", 0.9),
     "curves_and_fx": scale("fx.csv", "rate", 1.1),
     "matrix": lambda book: edit(book / "transition_matrix.csv", lambda t: t.assign(D=t["D"] + 0.1)),
     "loan_quality": scale("loans.csv", "pd", 1.1),
