@@ -59,10 +59,19 @@ class LossDistribution:
         excess = np.sum((self.losses[at:] - self.losses[at]) * self.probabilities[at:])
         return float(self.losses[at] + excess / (1 - level))
 
+    def _tail_error(self, level: float) -> float:
+        """Standard error of the probability beyond the quantile."""
+        tail = self.probabilities[self.index(level) :]
+        return float(np.sqrt(max(np.sum(tail**2) - tail.sum() ** 2 / self.draws, 0))) if self.draws else 0.0
+
     def interval(self, level: float) -> tuple[float, float]:
         """95% interval of the quantile: the tail probability's interval, read back through the distribution."""
-        if not self.draws:
-            return self.quantile(level), self.quantile(level)
-        tail = self.probabilities[self.index(level) :]
-        margin = Z_95 * np.sqrt(max(np.sum(tail**2) - tail.sum() ** 2 / self.draws, 0))
+        margin = Z_95 * self._tail_error(level)
         return self.quantile(level - margin), self.quantile(level + margin)
+
+    def standard_error(self, level: float) -> float:
+        """Of the quantile, and steadier than the interval in a small sample: the tail's slope is taken over a wide
+        stretch, and one more tail path of ordinary weight is allowed for, since such paths are rare and weigh most."""
+        tail = 1 - level
+        slope = (self.quantile(1 - tail / 2) - self.quantile(1 - min(4 * tail, 1))) / np.log(8)
+        return float(slope * np.hypot(self._tail_error(level), 1 / self.draws) / tail) if self.draws else 0.0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ballast.models.distribution import LossDistribution
+from ballast.models.distribution import Z_95, LossDistribution
 from ballast.models.engine.exact import exact_distribution, refuse_unless_applicable
 from ballast.models.engine.legs import SCHEDULE_BUCKET, WHOLE_YEAR
 from ballast.models.engine.simulation import IN_PROCESS, Runner, simulate, tail_outcomes
@@ -88,7 +88,9 @@ def precision_warning(name: str, figures: dict[str, Any], settings: Settings) ->
     if reach <= settings.irc.tolerance * abs(figures["value"]):
         return []
     share = reach / max(abs(figures["value"]), reach)
-    needed = float(f"{settings.irc.paths * (share / settings.irc.tolerance) ** 2 * 1.1:.2g}")
+    # The width is itself a noisy estimate, so the advice takes the larger of two, with a margin.
+    widest = share * max(1, Z_95 * figures["standard_error"] / reach)
+    needed = float(f"{1.3 * settings.irc.paths * (widest / settings.irc.tolerance) ** 2:.2g}")
     return [
         f"The 95% interval reaches {share:.1%} from {name}, beyond irc.tolerance ({settings.irc.tolerance:.1%}). "
         f"About {needed:,.0f} paths would do, unless the quantile sits on the jump of one large default."

@@ -88,6 +88,7 @@ def charge_figures(losses: Losses, level: float) -> dict[str, Any]:
         "value": losses.quantile(level),
         "ci_low": float(low),
         "ci_high": float(high),
+        "standard_error": sum(law.standard_error(level) for law in laws),
         "confidence": level,
         "expected_loss": losses.mean,
         "expected_shortfall": sum(law.shortfall(level) for law in laws),

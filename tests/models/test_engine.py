@@ -172,6 +172,11 @@ def test_a_quantile_is_the_smallest_loss_whose_probability_reaches_the_level(los
     assert law.quantile(level) == wanted <= law.shortfall(level) <= max(losses) + 1e-9
 
 
+def test_the_standard_error_of_an_exponential_quantile():
+    law = LossDistribution.from_sample(np.random.default_rng(0).exponential(size=1_000_000))
+    assert law.standard_error(0.999) == pytest.approx((0.999 / 0.001 / 1_000_000) ** 0.5, rel=0.05)
+
+
 def test_quantile_and_shortfall_at_an_exact_tie():
     law = LossDistribution.from_sample(np.arange(1, 1001))
     assert (law.quantile(0.999), law.shortfall(0.99)) == (999, pytest.approx(995.5))
