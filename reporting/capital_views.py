@@ -3,7 +3,7 @@
 from ballast.reporting.view import Figures, View, named, records
 from ballast.schemas.contracts import feed_kind
 from ballast.schemas.errors import counted
-from ballast.schemas.results import DRIVERS
+from ballast.schemas.records.changes import DRIVERS
 
 _STYLES = {"market_risk": "subtotal", "credit": "subtotal", "gross": "total", "diversified": "total"}
 

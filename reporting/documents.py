@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ballast.reporting import capital_views, risk_views, stress_views
 from ballast.reporting.spreadsheets import capital_csv, workbook
 from ballast.reporting.view import Figures, View, records, short
-from ballast.schemas.results import DRIVERS, Result
+from ballast.schemas.records.changes import DRIVERS
+from ballast.schemas.results import Result
 
 logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it announces its font cache on first use
 from ballast.reporting import charts  # noqa: E402

@@ -1,25 +1,38 @@
-"""The record that every calculation returns."""
+"""What every calculation returns: its record, its tables and its warnings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
+
+from ballast.schemas.records.base import Figures, Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Tables = Mapping[str, "pd.DataFrame"]
+Kind = TypeVar("Kind", bound=Record, covariant=True)
+Other = TypeVar("Other", bound=Record)
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
-    """`figures` is what `--json` prints, and `tables` holds the row-level detail."""
+class Result(Generic[Kind]):
+    """`record` holds the figures with their types, and `tables` the row-level detail.
 
-    figures: dict[str, Any]
+    `figures` is the record's view as JSON: what `--json` prints, and what `result["key"]` reads. A result that is
+    built from figures alone has no record.
+    """
+
+    figures: Figures
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    record: Kind = field(default=cast(Kind, None), kw_only=True, compare=False)
+
+    @staticmethod
+    def of(record: Other, tables: Tables | None = None, warnings: Iterable[str] = ()) -> Result[Other]:
+        return Result(record.view(), dict(tables or {}), list(warnings), record=record)
 
     def __getitem__(self, key: str) -> Any:
         return self.figures[key]
@@ -46,31 +59,10 @@ def format_number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.5g}"
 
 
-def flatten(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(value: object, path: str = "") -> Iterator[tuple[str, object]]:
     """Every leaf of a JSON-like value, with its dotted path."""
     if isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from flatten(item, f"{path}.{key}" if path else str(key))
     else:
         yield path, value
-
-
-# What can move capital between two runs, with the label that reports give each.
-DRIVERS = {
-    "var": "VaR",
-    "r": "Tail exponent r",
-    "closed_positions": "Closed positions",
-    "ageing": "Ageing",
-    "curves_and_fx": "Curves, prices and FX",
-    "matrix": "Transition matrix",
-    "resized_positions": "Resized positions",
-    "rating_changes": "Rating changes",
-    "position_terms": "Other terms of positions",
-    "new_positions": "New positions",
-    "loan_volume": "Loan volume",
-    "loan_quality": "Loan quality",
-    "grid": "Capital grid",
-    "other_capital": "Other risks",
-    "settings": "Settings",
-    "code": "Version of the code",
-}

@@ -1,0 +1,98 @@
+"""The incremental risk charge (IRC) and the default risk charge (DRC). Buckets are named by their months."""
+
+from collections.abc import Mapping, Sequence
+
+from ballast.schemas.records.base import Record
+
+
+class Charge(Record):
+    """A quantile of the one-year loss, not reduced by expected loss, with its 95% interval."""
+
+    value: float
+    ci_low: float
+    ci_high: float
+    standard_error: float
+    confidence: float
+    expected_loss: float
+    expected_shortfall: float
+
+
+class EcTreatments(Record):
+    """IRC's economic capital under each value of `irc.in_ec`."""
+
+    simulated: float
+    scaled: float
+    literal: float
+
+
+class IrcMeasures(Charge):
+    """All that can be read from the loss distributions alone, as a scenario or a what-if needs it."""
+
+    ec: float
+    in_ec: str
+    ec_treatments: EcTreatments
+    ec_quantile: float
+    """The one-year loss at the level of EC."""
+    r: float
+    buckets: Mapping[str, float]
+    """Each liquidity bucket's stand-alone IRC."""
+    bucket_sum: float
+    bucket_ec: Mapping[str, float]
+    """Each bucket's contribution to `ec`."""
+    bucket_expected_loss: Mapping[str, float]
+    aggregation: str
+
+
+class LossCause(Record):
+    """The part of IRC and of expected loss that comes from defaults, or from migrations."""
+
+    contribution: float
+    expected_loss: float
+
+
+class Contributions(Record):
+    """Mean loss in the years at the quantile, largest first. Each breakdown adds up to the charge."""
+
+    desk: Mapping[str, float]
+    sector: Mapping[str, float]
+    rating: Mapping[str, float]
+    bucket: Mapping[str, float] | None = None
+
+
+class MatrixError(Record):
+    """How far four quarters of the matrix's root fall from the one-year matrix."""
+
+    largest: float
+    default_column: float
+
+
+class IncrementalRiskCharge(IrcMeasures):
+    """IRC, with how it was simulated and who bears it."""
+
+    engine: str
+    paths: int
+    seed: int
+    positions: int
+    issuers: int
+    default: LossCause
+    migration: LossCause
+    contributions: Contributions
+    top_issuers: Mapping[str, float]
+    in_default: Sequence[str]
+    """Issuers that are in default already."""
+    mode: str
+    desk_ec: Mapping[str, float]
+    matrix_error: MatrixError | None = None
+
+
+class DefaultRiskCharge(Charge):
+    """DRC, with how it was simulated and who bears it."""
+
+    engine: str
+    paths: int
+    seed: int
+    positions: int
+    issuers: int
+    contributions: Contributions
+    top_issuers: Mapping[str, float]
+    in_default: Sequence[str]

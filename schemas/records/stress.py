@@ -1,0 +1,139 @@
+"""Capital under scenarios, and the evidence that a validator asks for."""
+
+from collections.abc import Mapping, Sequence
+
+from ballast.schemas.records.base import Record
+from ballast.schemas.records.credit import Clamped, Concentration, GridUsed
+from ballast.schemas.records.table import Breach, Total
+
+
+class StressedMarket(Record):
+    ec: float
+
+
+class StressedIrc(Record):
+    value: float
+    ci_low: float
+    ci_high: float
+    ec: float
+
+
+class StressedCredit(Record):
+    ec: float
+    expected_loss: float
+    clamped: Clamped
+
+
+class ScenarioOutcome(Record):
+    """The capital that the book needs once a scenario has happened."""
+
+    market: StressedMarket | None
+    irc: StressedIrc | None
+    credit: StressedCredit | None
+    total: Total
+    loss: float
+    """What the scenario's downgrades and defaults cost today. It is not in the capital."""
+    breaches: Sequence[Breach]
+    rows: Mapping[str, float | None]
+    """The capital of each row of the table, by key."""
+    shocks: Mapping[str, object]
+    """The scenario's settings that differ from no shock."""
+    change: float
+    """Of the gross total, from the base run's."""
+
+
+class JumpToDefault(Record):
+    """What an issuer's default today would cost, equities included."""
+
+    issuer: str
+    rating: str | None
+    jump_to_default: float
+
+
+class TailDefaulter(Record):
+    """An issuer in the typical tail year: how often it defaults there, and the mean loss from that."""
+
+    issuer: str
+    rating: str
+    loss: float
+    defaults: float
+
+
+class TailYear(Record):
+    """The average of the years at IRC's quantile. Factors are in standard deviations, and negative is bad."""
+
+    factors: Mapping[str, float]
+    quarters_worst_first: Sequence[float]
+    defaults: float
+    issuers: Sequence[TailDefaulter]
+
+
+class SampleCharge(Record):
+    """IRC and its 95% interval on fewer paths, or on another seed."""
+
+    seed: int | None = None
+    paths: int
+    value: float
+    ci_low: float
+    ci_high: float
+
+
+class SeedSpread(Record):
+    """IRC's standard error: as observed across seeds, and as their own intervals state it."""
+
+    observed: float
+    stated: float
+
+
+class Convergence(Record):
+    by_paths: Sequence[SampleCharge]
+    by_seed: Sequence[SampleCharge]
+    standard_error: SeedSpread
+
+
+class ExactComparison(Record):
+    """A bucket's simulated IRC against the exact engine's, or the reason why that does not apply."""
+
+    bucket: str
+    simulated: float
+    ci_low: float
+    ci_high: float
+    exact: float | None
+    covered: bool | None = None
+    reason: str | None = None
+
+
+class RoundTrip(Record):
+    """One rating's row after four quarters of the matrix's root, against the one-year matrix."""
+
+    rating: str
+    pd: float
+    pd_from_quarters: float
+    largest_error: float
+    matrix: str
+    held: bool
+
+
+class ImpliedCorrelation(Record):
+    """The one-step annual asset correlation that gives as many joint defaults as four quarters."""
+
+    matrix: str
+    rating: str
+    quarterly: float
+    annual: float
+
+
+class GridComparison(Concentration):
+    """The grid's total against a direct simulation of the loan book."""
+
+    grid: GridUsed
+
+
+class Evidence(Record):
+    """A part is absent where the book has nothing for it to test."""
+
+    convergence: Convergence | None = None
+    exact: Sequence[ExactComparison] | None = None
+    matrix: Sequence[RoundTrip] | None = None
+    correlation: Sequence[ImpliedCorrelation] | None = None
+    grid: GridComparison | None = None
