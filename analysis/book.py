@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ballast.feeds.config import parse_settings
-from ballast.feeds.sources import Source
+from ballast.feeds.fetching.sources import Source
 from ballast.schemas.results import Result, Tables
 from ballast.schemas.settings import Settings
 from ballast.store import Run, files

@@ -13,7 +13,8 @@ from ballast.models.aggregation import capital_table
 from ballast.models.frames import keys
 from ballast.schemas.contracts import RISK_FEEDS
 from ballast.schemas.errors import ConfigError
-from ballast.schemas.results import DRIVERS, Result
+from ballast.schemas.records.changes import DRIVERS
+from ballast.schemas.results import Result
 from ballast.schemas.settings import Aggregation
 from ballast.store import Run
 from ballast.store.cache import Cache

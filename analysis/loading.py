@@ -8,11 +8,11 @@ from typing import Any
 from ballast.analysis.book import Book
 from ballast.analysis.progress import announce
 from ballast.feeds.calendar import Calendar
+from ballast.feeds.checks.gate import validate
 from ballast.feeds.config import Config, load_config
-from ballast.feeds.gates import validate
-from ballast.feeds.reader import in_waves, read_feed, rejected
-from ballast.feeds.reading import Reading
-from ballast.feeds.sources import Source, fetch
+from ballast.feeds.fetching.sources import Source, fetch
+from ballast.feeds.reading.reader import in_waves, read_feed, rejected
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import RISK_FEEDS, feed_kind
 from ballast.schemas.errors import ConfigError, DataError
 from ballast.schemas.settings import Settings

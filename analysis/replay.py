@@ -10,9 +10,9 @@ from ballast.analysis.provenance import code_version
 from ballast.analysis.publishing import grid_result
 from ballast.analysis.stages import capital
 from ballast.analysis.stress import stress
-from ballast.feeds.reader import in_waves, read_feed
-from ballast.feeds.reading import Reading
-from ballast.feeds.sources import Source
+from ballast.feeds.fetching.sources import Source
+from ballast.feeds.reading.reader import in_waves, read_feed
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.results import Result, flatten
 from ballast.store import Run, files
 

@@ -11,7 +11,7 @@ from ballast.analysis.progress import runner_for
 from ballast.analysis.revisions import Simulated, revise
 from ballast.analysis.stages import irc_stage, paths_of
 from ballast.feeds.changes import apply_changes
-from ballast.feeds.sources import Source
+from ballast.feeds.fetching.sources import Source
 from ballast.models.aggregation import capital_table
 from ballast.models.credit import credit_capital
 from ballast.models.engine.simulation import add_changes, difference

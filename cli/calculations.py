@@ -41,7 +41,7 @@ def check(
     """Read and validate the feeds, and show how each was understood."""
     with working(as_json):
         from ballast.analysis.stages import header
-        from ballast.feeds.gates import Rejected
+        from ballast.feeds.checks.gate import Rejected
         from ballast.reporting import capital_views, terminal
 
         try:

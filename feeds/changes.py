@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.columns import Typist
-from ballast.feeds.cross import check_across
-from ballast.feeds.expectations import check_plainly
-from ballast.feeds.reader import read_feed
-from ballast.feeds.reading import Reading
-from ballast.feeds.sheets import Sheet
-from ballast.feeds.sources import Source
+from ballast.feeds.checks.across_feeds import check_across
+from ballast.feeds.checks.expectations import check_plainly
+from ballast.feeds.fetching.sources import Source
+from ballast.feeds.reading.columns import Typist
+from ballast.feeds.reading.reader import read_feed
+from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import CONTRACTS, Column, feed_kind
 from ballast.schemas.errors import DataError
 from ballast.schemas.names import name_key

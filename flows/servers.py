@@ -15,7 +15,7 @@ from filelock import FileLock
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ballast.analysis.progress import announce
-from ballast.feeds.expectations import library
+from ballast.feeds.checks.expectations import library
 from ballast.schemas.errors import BallastError, ConfigError
 
 START_SECONDS = 180

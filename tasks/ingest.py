@@ -12,8 +12,8 @@ from ballast.analysis import loading
 from ballast.analysis.book import Book
 from ballast.analysis.progress import announce
 from ballast.feeds.config import Config
-from ballast.feeds.reader import in_waves
-from ballast.feeds.reading import Reading
+from ballast.feeds.reading.reader import in_waves
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import DataError, FeedNotReady
 from ballast.schemas.settings import Retry
 from ballast.store import Store

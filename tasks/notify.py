@@ -7,7 +7,7 @@ from typing import Any
 import httpx
 
 from ballast.analysis.progress import LOG
-from ballast.feeds.secrets import reveal
+from ballast.feeds.fetching.secrets import reveal
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Notify
 

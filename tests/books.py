@@ -13,9 +13,9 @@ from typer.testing import CliRunner
 from ballast.analysis import capital, demo, load_book
 from ballast.analysis.publishing import publish
 from ballast.cli import app
-from ballast.feeds.expectations import check_plainly
-from ballast.feeds.reader import read_feed
-from ballast.feeds.sources import Source
+from ballast.feeds.checks.expectations import check_plainly
+from ballast.feeds.fetching.sources import Source
+from ballast.feeds.reading.reader import read_feed
 from ballast.models.irc import incremental_risk_charge
 from ballast.schemas import Settings
 from ballast.store import Store

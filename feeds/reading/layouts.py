@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ballast.feeds.headers import find_column, map_columns, split_header
-from ballast.feeds.reading import Reading
-from ballast.feeds.sheets import Sheet
-from ballast.feeds.values import Numbers, is_blank, tidy
+from ballast.feeds.reading.headers import find_column, map_columns, split_header
+from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.understanding import Reading
+from ballast.feeds.reading.values import Numbers, is_blank, tidy
 from ballast.schemas.contracts import COMPONENTS, CONTRACTS, MATRIX, Column, feed_kind
 from ballast.schemas.errors import DataError
 from ballast.schemas.names import header_key

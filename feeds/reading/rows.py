@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ballast.feeds.headers import find_column, read_remark
-from ballast.feeds.reading import Reading, quoted
-from ballast.feeds.sheets import Sheet
-from ballast.feeds.values import is_blank, mask, matches, tidy
+from ballast.feeds.reading.headers import find_column, read_remark
+from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.understanding import Reading, quoted
+from ballast.feeds.reading.values import is_blank, mask, matches, tidy
 from ballast.schemas.errors import DataError, suggestion
 from ballast.schemas.names import name_key
 from ballast.schemas.settings import Feed

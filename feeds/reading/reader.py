@@ -8,15 +8,15 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from ballast.feeds import layouts, squares
-from ballast.feeds.columns import Typist
-from ballast.feeds.headers import find_column, likeness, map_columns, split_header
-from ballast.feeds.reading import Reading
-from ballast.feeds.rows import keep_data_rows
-from ballast.feeds.rules import check_alone
-from ballast.feeds.sheets import Sheet, open_sheet
-from ballast.feeds.sources import Source
-from ballast.feeds.values import Numbers, rescale
+from ballast.feeds.checks.within_feed import check_alone
+from ballast.feeds.fetching.sources import Source
+from ballast.feeds.reading import layouts, matrices
+from ballast.feeds.reading.columns import Typist
+from ballast.feeds.reading.headers import find_column, likeness, map_columns, split_header
+from ballast.feeds.reading.rows import keep_data_rows
+from ballast.feeds.reading.sheets import Sheet, open_sheet
+from ballast.feeds.reading.understanding import Reading
+from ballast.feeds.reading.values import Numbers, rescale
 from ballast.schemas.contracts import COMPONENTS, CONTRACTS, MATRIX, Contract, feed_kind
 from ballast.schemas.errors import ConfigError, DataError, FeedNotReady, some, suggestion
 from ballast.schemas.names import header_key
@@ -60,7 +60,7 @@ def read_feed(
         if contract.columns:
             reading.table = _table(sheet, reading, as_of, known)
         else:
-            reading.table = (squares.read_matrix if feed_kind(feed) == MATRIX else squares.read_correlations)(
+            reading.table = (matrices.read_matrix if feed_kind(feed) == MATRIX else matrices.read_correlations)(
                 sheet, reading
             )
     except DataError as error:

@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ballast.feeds.dates import read_dates
-from ballast.feeds.headers import SYMBOLS, read_remark, split_header
-from ballast.feeds.reading import Reading, quoted
-from ballast.feeds.rows import cell_text
-from ballast.feeds.sheets import Sheet
-from ballast.feeds.values import Numbers, is_blank, matches, one_spelling, rescale, tidy
+from ballast.feeds.reading.dates import read_dates
+from ballast.feeds.reading.headers import SYMBOLS, read_remark, split_header
+from ballast.feeds.reading.rows import cell_text
+from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.understanding import Reading, quoted
+from ballast.feeds.reading.values import Numbers, is_blank, matches, one_spelling, rescale, tidy
 from ballast.schemas.contracts import Column
 from ballast.schemas.names import header_key
 from ballast.schemas.settings import Feed

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.reading import Reading
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas import limits
 from ballast.schemas.contracts import MATRIX, feed_kind, matrix_feed
 from ballast.schemas.errors import counted, some

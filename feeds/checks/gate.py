@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.cross import Readings, check_across
-from ballast.feeds.expectations import run_expectations
-from ballast.feeds.reading import Reading
-from ballast.feeds.rules import amount_column
+from ballast.feeds.checks.across_feeds import Readings, check_across
+from ballast.feeds.checks.expectations import run_expectations
+from ballast.feeds.checks.within_feed import amount_column
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import ConfigError, DataError, counted, some, suggestion
 from ballast.schemas.results import Result
 from ballast.schemas.suites import GRADED_RULES

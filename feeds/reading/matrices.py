@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ballast.feeds.columns import Typist
-from ballast.feeds.reading import Reading
-from ballast.feeds.sheets import HEAD_ROWS, Sheet
-from ballast.feeds.values import Numbers, is_blank, rescale, tidy
+from ballast.feeds.reading.columns import Typist
+from ballast.feeds.reading.sheets import HEAD_ROWS, Sheet
+from ballast.feeds.reading.understanding import Reading
+from ballast.feeds.reading.values import Numbers, is_blank, rescale, tidy
 from ballast.schemas.contracts import ROW_SUM_TOLERANCE, Column
 from ballast.schemas.errors import DataError, some
 from ballast.schemas.names import name_key

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.reading import Reading
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.suites import Rule, suite

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ballast.feeds.headers import CURRENCY, unit_factor
+from ballast.feeds.reading.headers import CURRENCY, unit_factor
 from ballast.schemas.contracts import Column
 from ballast.schemas.names import name_key
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.sources import Source
+from ballast.feeds.fetching.sources import Source
 from ballast.schemas.contracts import Contract
 from ballast.schemas.errors import Fault, some
 from ballast.schemas.settings import Settings

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.reading import Reading
+from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import some
 from ballast.schemas.names import is_firm_wide
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ballast.feeds.config import Config
-from ballast.feeds.secrets import conceal, reveal
+from ballast.feeds.fetching.secrets import conceal, reveal
 from ballast.schemas import limits
 from ballast.schemas.errors import BallastError, ConfigError, DataError, FeedNotReady
 from ballast.schemas.settings import Feed

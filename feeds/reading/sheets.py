@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.csv as pa_csv
 import pyarrow.parquet as pq
 
-from ballast.feeds import decoding
-from ballast.feeds.decoding import Cells, damaged, too_large
+from ballast.feeds.reading import decoding
+from ballast.feeds.reading.decoding import Cells, damaged, too_large
 from ballast.schemas import limits
 from ballast.schemas.errors import DataError, FeedNotReady, some
 from ballast.schemas.settings import Feed

@@ -1,0 +1,1 @@
+"""Checking the typed tables: each alone, against each other, and against the previous run."""

@@ -1,0 +1,1 @@
+"""From a feed's bytes to a typed table, whatever the format and dialect."""
