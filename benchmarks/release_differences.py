@@ -8,12 +8,20 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+import pyarrow
 import pyarrow.parquet as parquet
 
 RUN_ID = re.compile(r"(\d{4}-\d\d-\d\d-v\d+)-[0-9a-f]{8}")
 HASH = re.compile(r"[0-9a-f]{64}")
 TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\+00:00")
 CODE_VERSION = (".code.ballast", ".code.sha256")
+
+
+def same_bits(released: pyarrow.ChunkedArray, current: pyarrow.ChunkedArray) -> bool:
+    """Arrow's own equality takes 0.0 for -0.0, so floats are compared as the integers that hold their bits."""
+    if released.type == current.type == pyarrow.float64():
+        released, current = (column.combine_chunks().view(pyarrow.int64()) for column in (released, current))
+    return bool(released.equals(current))
 
 
 class Outputs:
@@ -125,8 +133,6 @@ class Comparison:
         self.found.counts["Parquet tables"] += 1
         then, now = parquet.read_table(released), parquet.read_table(current)
         self.found.counts["cells"] += then.num_rows * then.num_columns
-        if released.read_bytes() == current.read_bytes():
-            return
         for quality, describe in (
             ("columns", lambda table: [f"{column.name}: {column.type}" for column in table.schema]),
             ("metadata", lambda table: table.schema.metadata),
@@ -135,7 +141,7 @@ class Comparison:
             if describe(then) != describe(now):
                 self.found.differences.append(f"{name}, {quality}: {describe(then)} became {describe(now)}")
         for column in then.column_names:
-            if column in now.column_names:
+            if column in now.column_names and not same_bits(then[column], now[column]):
                 self.cells(f"{name}, column {column}", then[column].to_pylist(), now[column].to_pylist())
 
     def cells(self, place: str, released: list[object], current: list[object]) -> None:
