@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any, Self
+from typing import Self, TypedDict, Unpack
 
 ROWS_SHOWN = 8
 
@@ -23,13 +23,28 @@ class Fault:
     separable: bool = False  # setting these rows aside leaves the other rows trustworthy
 
     def __str__(self) -> str:
-        place = [self.file or self.feed]
+        statement = f"{self.cause}. {self.cure}."
+        place = self._place()
+        return f"{place}: {statement}" if place else statement
+
+    def _place(self) -> str:
+        parts = [self.file or self.feed]
         if self.rows:
-            place.append(f"row{'s' if len(self.rows) > 1 else ''} {some(self.rows, ROWS_SHOWN)}")
+            noun = "rows" if len(self.rows) > 1 else "row"
+            parts.append(f"{noun} {some(self.rows, ROWS_SHOWN)}")
         if self.column:
-            place.append(f"column {self.column}")
-        where = ", ".join(filter(None, place))
-        return f"{where}{': ' if where else ''}{self.cause}. {self.cure}."
+            parts.append(f"column {self.column}")
+        return ", ".join(part for part in parts if part)
+
+
+class _FaultDetails(TypedDict, total=False):
+    feed: str
+    file: str
+    column: str
+    rows: tuple[int, ...]
+    rule: str
+    severity: str
+    separable: bool
 
 
 class BallastError(Exception):
@@ -63,8 +78,9 @@ class DataError(BallastError):
         return "\n".join(map(str, self.faults))
 
     @classmethod
-    def of(cls, cause: str, cure: str, **place: Any) -> Self:
-        return cls([Fault(cause, cure, **place)])
+    def of(cls, cause: str, cure: str, **details: Unpack[_FaultDetails]) -> Self:
+        """The error for a single fault."""
+        return cls([Fault(cause, cure, **details)])
 
 
 class FeedNotReady(DataError):
@@ -79,7 +95,10 @@ def some(items: Iterable[object], limit: int = 5) -> str:
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+    """A number with its noun: `1 row`, `2,000 rows`."""
+    if number == 1:
+        return f"{number:,} {noun}"
+    return f"{number:,} {plural or noun + 's'}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

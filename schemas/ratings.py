@@ -6,25 +6,43 @@ from functools import lru_cache
 
 from ballast.schemas.names import name_key
 
-_GRADES = {"AA": "AA", "A": "A", "BBB": "BAA", "BB": "BA", "B": "B", "CCC": "CAA"}  # S&P and Fitch: Moody's
-NOTCHES = ("AAA", *(grade + sign for grade in _GRADES for sign in ("+", "", "-")), "CC", "C", "D")
-_SPELLINGS = {
-    **{notch: notch for notch in NOTCHES},
-    **{moodys + n: grade + sign for grade, moodys in _GRADES.items() for n, sign in zip("123", ("+", "", "-"))},
-    **{moodys: grade for grade, moodys in _GRADES.items()},
-    **dict.fromkeys(("CCC/C", "CCC-C", "CCC/CC", "CCCTOC", "CAA-C", "CAA/C", "CS"), "CCC"),
-    **dict.fromkeys(("CA", "CA-C", "CA/C"), "CC"),
-    **dict.fromkeys(("SD", "RD", "DD", "DDD", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"), "D"),
-    **dict.fromkeys(("", "NR", "N.R", "WR", "WD", "NA", "UNRATED", "NOTRATED", "WITHDRAWN"), "NR"),
+# The letter grades that have three notches: the name at S&P and Fitch, and the name at Moody's.
+_MOODYS_GRADES = {"AA": "AA", "A": "A", "BBB": "BAA", "BB": "BA", "B": "B", "CCC": "CAA"}
+_MOODYS_NOTCHES = {"+": "1", "": "2", "-": "3"}
+NOTCHES = ("AAA", *(grade + sign for grade in _MOODYS_GRADES for sign in _MOODYS_NOTCHES), "CC", "C", "D")
+_OTHER_SPELLINGS = {
+    "CCC": ("CCC/C", "CCC-C", "CCC/CC", "CCCTOC", "CAA-C", "CAA/C", "CS"),
+    "CC": ("CA", "CA-C", "CA/C"),
+    "D": ("SD", "RD", "DD", "DDD", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"),
+    "NR": ("", "NR", "N.R", "WR", "WD", "NA", "UNRATED", "NOTRATED", "WITHDRAWN"),
 }
-_MARKS = re.compile(r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U)+$")
+# What agencies write around a rating: provisional before it; watch, outlook, structured or unsolicited after it.
+_QUALIFIERS = re.compile(r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U)+$")
+
+
+def _all_spellings() -> dict[str, str]:
+    """The S&P rating that each spelling stands for."""
+    spellings = {notch: notch for notch in NOTCHES}
+    for grade, moodys_grade in _MOODYS_GRADES.items():
+        spellings[moodys_grade] = grade
+        for sign, digit in _MOODYS_NOTCHES.items():
+            spellings[moodys_grade + digit] = grade + sign
+    for rating, others in _OTHER_SPELLINGS.items():
+        spellings.update(dict.fromkeys(others, rating))
+    return spellings
+
+
+_SPELLINGS = _all_spellings()
 
 
 @lru_cache(maxsize=4096)
 def agency_rating(label: str) -> str | None:
     """The S&P spelling of an agency rating, `NR` for none, or None when the label is no agency's."""
     text = name_key(label).upper().replace("−", "-")
-    return _SPELLINGS.get(text) or _SPELLINGS.get(_MARKS.sub("", text) or "?")
+    if text in _SPELLINGS:
+        return _SPELLINGS[text]
+    unqualified = _QUALIFIERS.sub("", text)
+    return _SPELLINGS.get(unqualified) if unqualified else None
 
 
 def find_state(label: str, scale: Sequence[str]) -> int | None:
@@ -32,12 +50,15 @@ def find_state(label: str, scale: Sequence[str]) -> int | None:
     names = [name_key(state) for state in scale]
     if name_key(label) in names:
         return names.index(name_key(label))
-    rating, states = agency_rating(label), [agency_rating(state) for state in scale]
+    rating = agency_rating(label)
+    states = [agency_rating(state) for state in scale]
     if rating == "D":
         return states.index("D") if "D" in states else None
-    # On a bank's own scale, "B1" is a grade of its own and not Moody's name for B+.
-    if rating in (None, "NR") or None in states:
+    if rating is None or rating == "NR":
         return None
-    assert rating is not None
-    lowest = ["CC", "CCC-", "CCC"] if rating in ("CC", "C") else []
-    return next((states.index(notch) for notch in (rating, rating.rstrip("+-"), *lowest) if notch in states), None)
+    if None in states:  # on a bank's own scale, "B1" is a grade of its own and not Moody's name for B+
+        return None
+    nearest_first = [rating, rating.rstrip("+-")]
+    if rating in ("CC", "C"):
+        nearest_first += ["CC", "CCC-", "CCC"]
+    return next((states.index(notch) for notch in nearest_first if notch in states), None)
