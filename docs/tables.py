@@ -26,7 +26,7 @@ def table(headers: str, rows: Iterable[Iterable[str]]) -> str:
 
 
 def _column(column: Column) -> list[str]:
-    values = ", ".join(dict.fromkeys(column.spellings.values())) or column.kind
+    values = ", ".join(column.choices) or column.kind
     if column.low > -HUGE:
         values += f", {column.low:g} to {column.high:g}" if column.high < HUGE else f", from {column.low:g}"
     return [f"**{column.name}**" if column.required else column.name, values, column.about]
@@ -37,7 +37,8 @@ def feeds() -> str:
     for name, contract in CONTRACTS.items():
         needs = "".join(f" Needs `{'` or `'.join(group)}`." for group in contract.either)
         parts.append(f"### {name}\n\n{contract.about}{needs}\n")
-        parts += [table("Column,Holds,Meaning", map(_column, contract.columns))] if contract.columns else []
+        if contract.columns:
+            parts.append(table("Column,Holds,Meaning", map(_column, contract.columns)))
     return "\n".join(parts)
 
 
@@ -62,15 +63,15 @@ def rules() -> str:
     return table("Rule,Default,Fails when", ((f"`{name}`", *rule) for name, rule in GRADED_RULES.items()))
 
 
-def sizes() -> str:
-    found = ((name, value) for name, value in vars(limits).items() if name.isupper())
-    return table("Limit,Value", ((name.replace("_", " ").capitalize(), f"{value:,}") for name, value in found))
+def size_limits() -> str:
+    sizes = ((name, value) for name, value in vars(limits).items() if name.isupper())
+    return table("Limit,Value", ((name.replace("_", " ").capitalize(), f"{value:,}") for name, value in sizes))
 
 
 def refreshed(page: str) -> str:
-    makers = {"feeds": feeds, "settings": all_settings, "rules": rules, "limits": sizes}
+    makers = {"feeds": feeds, "settings": all_settings, "rules": rules, "limits": size_limits}
     marked = re.compile(r"(<!-- (\w+) -->\n).*?(<!-- end -->)", re.S)
-    return marked.sub(lambda found: found[1] + makers[found[2]]() + found[3], page)
+    return marked.sub(lambda match: match[1] + makers[match[2]]() + match[3], page)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,12 @@ _ACTION = Column(
     "action",
     "choice",
     "",
-    choices="add=new=open,close=remove=delete,amend=change=update=resize,rerate=downgrade=upgrade",
+    choices={
+        "add": ("new", "open"),
+        "close": ("remove", "delete"),
+        "amend": ("change", "update", "resize"),
+        "rerate": ("downgrade", "upgrade"),
+    },
 )
 _OWNER = {"positions": "issuer", "loans": "obligor"}
 _ONLY_LOANS = {"facility_id", "ead", "drawn", "pd", "obligor"}

@@ -1,13 +1,14 @@
 """Each feed's columns, types, units and rules. The reader, the expectations and the docs follow from here."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import Literal, Self
 
 from ballast.schemas.names import header_key
 
 Kind = Literal["text", "name", "rating", "choice", "number", "amount", "fraction", "date"]
-HUGE = 1e18
+HUGE = 1e18  # the bound of a column that has none
 ROW_SUM_TOLERANCE = 0.002  # what rounding can explain in a row of a transition matrix
 MATRIX = "transition_matrix"
 COMPONENTS = {"general": "General", "equity_specific": "Equity-specific", "debt_specific": "Debt-specific"}
@@ -21,120 +22,215 @@ RISK_FEEDS = {
 
 @dataclass(frozen=True)
 class Column:
-    """A `name` is text whose case and spacing do not matter. `synonyms` and `choices` are comma-separated."""
+    """One column of a feed. The kind `name` is text whose case and spacing do not matter."""
 
     name: str
     kind: Kind
-    about: str
+    about: str = ""
+    _: KW_ONLY
     required: bool = False
     blank_ok: bool = True
     low: float = -HUGE
     high: float = HUGE
-    synonyms: str = ""
-    choices: str = ""  # "ours=theirs=theirs,ours=theirs"
+    synonyms: tuple[str, ...] = ()
+    """Other headers that a file may give the column."""
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    """Each value that the column may hold, with its other spellings."""
 
     @property
     def numeric(self) -> bool:
         return self.kind in ("number", "amount", "fraction")
 
     @property
+    def headers(self) -> tuple[str, ...]:
+        """Our name for the column, then its synonyms."""
+        return (self.name, *self.synonyms)
+
+    @property
     def spellings(self) -> dict[str, str]:
-        return {word: group.split("=")[0] for group in self.choices.split(",") for word in group.split("=")}
+        """The choice that each spelling stands for."""
+        return {spelling: choice for choice, others in self.choices.items() for spelling in (choice, *others)}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Contract:
-    """`key` identifies a row, `amount` is what is reconciled, and one of each `either` group must be there."""
+    """What a feed holds. A matrix lists no columns: its own labels name them."""
 
     about: str
-    columns: tuple[Column, ...]
+    columns: tuple[Column, ...] = ()
     key: tuple[str, ...] = ()
+    """The columns that identify a row."""
     amount: str = ""
+    """The column whose sum is reconciled."""
     either: tuple[tuple[str, ...], ...] = ()
+    """Groups of columns, of each of which one must be there."""
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def has_row_ids(self) -> bool:
+        """Whether each row has an id of its own, as a position or a facility does."""
+        return bool(self.key) and self.key[0].endswith("_id")
 
     def get(self, name: str) -> Column | None:
         return next((column for column in self.columns if column.name == name), None)
 
-
-def _required(name: str, kind: Kind, about: str, low: float = -HUGE, high: float = HUGE, also: str = "") -> Column:
-    return Column(name, kind, about, True, False, low, high, also)
-
-
-def _optional(name: str, kind: Kind, about: str, low: float = -HUGE, high: float = HUGE, also: str = "") -> Column:
-    return Column(name, kind, about, False, True, low, high, also)
+    def with_columns(self, added: Iterable[Column]) -> Self:
+        return replace(self, columns=(*self.columns, *added))
 
 
-_COMPONENT = "general=general market=general risk,equity_specific=specific equity,debt_specific=specific debt"
-_RATING = "credit rating,quality,grade,issuer rating,internal rating"
-_DATE = _required("date", "date", "Business date", also="business date,cob,cob date,as of,as of date,day")
-_DESK = _optional("desk", "name", "Trading desk", also="trading desk")
-_MATURITY = _optional("maturity", "date", "Maturity date", also="maturity date,expiry,expiry date,end date")
-_PLACE = (
-    _optional("sector", "name", "Sector, for its factor", also="industry"),
-    _optional("region", "name", "Region, for its factor"),
-    _optional("currency", "text", "Currency of the row's amounts; the book's if absent", also="ccy"),
-    _optional("as_of", "date", "Date of the extract; another date than the run's is stale", also="as of date"),
+# A column that must be in the file, with a value in every row.
+_required = partial(Column, required=True, blank_ok=False)
+
+_RATING_HEADERS = ("credit rating", "quality", "grade", "issuer rating", "internal rating")
+_INSTRUMENTS = {
+    "bond": ("fixed", "fixed rate bond", "corporate bond", "government bond"),
+    "zero": ("zero coupon", "zero coupon bond"),
+    "floating": ("frn", "floater", "floating rate note"),
+    "cds": ("credit default swap",),
+    "equity": ("share", "stock"),
+    "securitisation": (
+        "securitization",
+        "abs",
+        "mbs",
+        "rmbs",
+        "cmbs",
+        "cdo",
+        "clo",
+        "tranche",
+        "structured",
+        "structured credit",
+        "nth to default",
+    ),
+    "other": ("option", "derivative", "swap", "loan"),
+}
+_SIDES = {
+    "long": ("l", "sell protection", "protection sold"),
+    "short": ("buy protection", "protection bought"),
+    "buy": ("bought", "b"),
+    "sell": ("sold",),
+}
+_COMPONENTS = {
+    "general": ("general market", "general risk"),
+    "equity_specific": ("specific equity",),
+    "debt_specific": ("specific debt",),
+}
+_YES_OR_NO = {"yes": ("y", "true", "1", "1.0"), "no": ("n", "false", "0", "0.0")}
+
+_DATE = _required(
+    "date", "date", "Business date", synonyms=("business date", "cob", "cob date", "as of", "as of date", "day")
 )
+_DESK = Column("desk", "name", "Trading desk", synonyms=("trading desk",))
+_MATURITY = Column("maturity", "date", "Maturity date", synonyms=("maturity date", "expiry", "expiry date", "end date"))
+_SECTOR = Column("sector", "name", "Sector, for its factor", synonyms=("industry",))
+_REGION = Column("region", "name", "Region, for its factor")
+_CURRENCY = Column("currency", "text", "Currency of the row's amounts; the book's if absent", synonyms=("ccy",))
+_AS_OF = Column("as_of", "date", "Date of the extract; another date than the run's is stale", synonyms=("as of date",))
 
 CONTRACTS = {
     "positions": Contract(
-        "The trading book, one position a row. A position has a notional and a maturity, or a market value "
+        about="The trading book, one position a row. A position has a notional and a maturity, or a market value "
         "and a `value_<rating>` column for each state of the matrix.",
-        (
-            _required("position_id", "text", "Unique id", also="id,position,trade id,deal id,isin,isin code,cusip"),
-            _required("issuer", "name", "Issuer or reference name", also="issuer name,name,obligor,description"),
-            Column("rating", "rating", "The issuer's rating", required=True, synonyms=_RATING),
+        columns=(
+            _required(
+                "position_id",
+                "text",
+                "Unique id",
+                synonyms=("id", "position", "trade id", "deal id", "isin", "isin code", "cusip"),
+            ),
+            _required(
+                "issuer", "name", "Issuer or reference name", synonyms=("issuer name", "name", "obligor", "description")
+            ),
+            Column("rating", "rating", "The issuer's rating", required=True, synonyms=_RATING_HEADERS),
             Column(
                 "instrument",
                 "choice",
                 "`bond` if absent. A product of any other name brings its own values",
-                synonyms="instrument type,product,product type",
-                choices="bond=fixed=fixed rate bond=corporate bond=government bond,zero=zero coupon=zero coupon bond,"
-                "floating=frn=floater=floating rate note,cds=credit default swap,equity=share=stock,"
-                "securitisation=securitization=abs=mbs=rmbs=cmbs=cdo=clo=tranche=structured=structured credit"
-                "=nth to default,other=option=derivative=swap=loan",
+                synonyms=("instrument type", "product", "product type"),
+                choices=_INSTRUMENTS,
             ),
-            _optional("notional", "amount", "Positive is long credit risk", also="par,par value,nominal,face value"),
+            Column(
+                "notional",
+                "amount",
+                "Positive is long credit risk",
+                synonyms=("par", "par value", "nominal", "face value"),
+            ),
             _MATURITY,
-            _optional("coupon", "fraction", "Yearly coupon, margin or CDS premium", -0.05, 0.4, "coupon rate"),
-            _optional("coupons_per_year", "number", "1 for bonds, 4 for floaters and CDS if absent", 1, 12),
-            _optional("lgd", "fraction", "Loss given default", 0, 1, "loss given default"),
-            _optional("recovery", "fraction", "One less LGD", 0, 1, "recovery rate,expected recovery rate"),
-            _optional("market_value", "amount", "Clean value today, negative for a short", also="mv,mtm,fair value"),
+            Column(
+                "coupon",
+                "fraction",
+                "Yearly coupon, margin or CDS premium",
+                low=-0.05,
+                high=0.4,
+                synonyms=("coupon rate",),
+            ),
+            Column("coupons_per_year", "number", "1 for bonds, 4 for floaters and CDS if absent", low=1, high=12),
+            Column("lgd", "fraction", "Loss given default", low=0, high=1, synonyms=("loss given default",)),
+            Column(
+                "recovery",
+                "fraction",
+                "One less LGD",
+                low=0,
+                high=1,
+                synonyms=("recovery rate", "expected recovery rate"),
+            ),
+            Column(
+                "market_value",
+                "amount",
+                "Clean value today, negative for a short",
+                synonyms=("mv", "mtm", "fair value"),
+            ),
             Column(
                 "side",
                 "choice",
                 "`long` and `short` mean credit risk; `buy` on a CDS means protection bought",
-                synonyms="direction,buy sell,long short",
-                choices="long=l=sell protection=protection sold,short=buy protection=protection bought,"
-                "buy=bought=b,sell=sold",
+                synonyms=("direction", "buy sell", "long short"),
+                choices=_SIDES,
             ),
-            _optional(
+            Column(
                 "liquidity_horizon_months",
                 "number",
                 "12 if absent or longer",
-                0,
-                1200,
-                "liquidity horizon,horizon months,lh",
+                low=0,
+                high=1200,
+                synonyms=("liquidity horizon", "horizon months", "lh"),
             ),
-            _optional("asset_correlation", "fraction", "ρ; the setting's if absent", 0, 0.999, "correlation,rho"),
-            _optional("issuer_class", "name", "Chooses the feed `transition_matrix_<class>`"),
+            Column(
+                "asset_correlation",
+                "fraction",
+                "ρ; the setting's if absent",
+                low=0,
+                high=0.999,
+                synonyms=("correlation", "rho"),
+            ),
+            Column("issuer_class", "name", "Chooses the feed `transition_matrix_<class>`"),
             _DESK,
-            *_PLACE,
+            _SECTOR,
+            _REGION,
+            _CURRENCY,
+            _AS_OF,
         ),
         key=("position_id",),
         amount="notional",
         either=(("notional", "market_value"),),
     ),
     MATRIX: Contract(
-        "One-year probabilities, as fractions or per cent: the from-rating, then one column per state. "
-        "`transition_matrix_<class>` is the same for one class of issuers, or for a stress scenario.",
-        (),
+        about="One-year probabilities, as fractions or per cent: the from-rating, then one column per state. "
+        "`transition_matrix_<class>` is the same for one class of issuers, or for a stress scenario."
     ),
     "curves": Contract(
-        "Annually compounded zero rates, one column per rating. Needed for positions that Ballast prices.",
-        (
-            _required("tenor_years", "number", "Tenor", 0, 200, "tenor,term,year,years,maturity,maturity years"),
+        about="Annually compounded zero rates, one column per rating. Needed for positions that Ballast prices.",
+        columns=(
+            _required(
+                "tenor_years",
+                "number",
+                "Tenor",
+                low=0,
+                high=200,
+                synonyms=("tenor", "term", "year", "years", "maturity", "maturity years"),
+            ),
             Column(
                 "risk_free",
                 "fraction",
@@ -142,113 +238,164 @@ CONTRACTS = {
                 blank_ok=False,
                 low=-0.1,
                 high=0.3,
-                synonyms="govt,government,treasury,rf",
+                synonyms=("govt", "government", "treasury", "rf"),
             ),
         ),
         key=("tenor_years",),
     ),
     "var": Contract(
-        "Daily VaR. In place of `component` and `var`, it may have one column per component.",
-        (
+        about="Daily VaR. In place of `component` and `var`, it may have one column per component.",
+        columns=(
             _DATE,
-            Column("component", "choice", "Risk component", True, False, synonyms="risk type", choices=_COMPONENT),
-            _required("var", "amount", "One day, 99%, unless the settings say otherwise", 0, also="value at risk"),
-            _optional("stressed_var", "amount", "Stressed VaR, in the same units", 0, also="svar"),
+            _required("component", "choice", "Risk component", synonyms=("risk type",), choices=_COMPONENTS),
+            _required(
+                "var", "amount", "One day, 99%, unless the settings say otherwise", low=0, synonyms=("value at risk",)
+            ),
+            Column("stressed_var", "amount", "Stressed VaR, in the same units", low=0, synonyms=("svar",)),
             _DESK,
         ),
         key=("date", "component", "desk"),
         amount="var",
     ),
     "pnl": Contract(
-        "Daily profit and loss, for r and the backtest. It too may have one column per component.",
-        (
+        about="Daily profit and loss, for r and the backtest. It too may have one column per component.",
+        columns=(
             _DATE,
-            _required("pnl", "amount", "Profit is positive", also="p&l,profit,daily pnl,profit and loss"),
-            Column("component", "choice", "The whole firm if absent", blank_ok=False, choices=_COMPONENT),
+            _required(
+                "pnl", "amount", "Profit is positive", synonyms=("p&l", "profit", "daily pnl", "profit and loss")
+            ),
+            Column("component", "choice", "The whole firm if absent", blank_ok=False, choices=_COMPONENTS),
             _DESK,
         ),
         key=("date", "component", "desk"),
         amount="pnl",
     ),
     "annual_losses": Contract(
-        "A sample of one-year losses, for r. It takes precedence over `pnl`.",
-        (
-            _required("loss", "amount", "A loss is positive", also="losses,annual loss"),
-            Column("component", "choice", "Every component if absent", blank_ok=False, choices=_COMPONENT),
+        about="A sample of one-year losses, for r. It takes precedence over `pnl`.",
+        columns=(
+            _required("loss", "amount", "A loss is positive", synonyms=("losses", "annual loss")),
+            Column("component", "choice", "Every component if absent", blank_ok=False, choices=_COMPONENTS),
         ),
         amount="loss",
     ),
     "loans": Contract(
-        "The banking book, one facility a row.",
-        (
-            _required("facility_id", "text", "Unique id", also="id,facility,loan id,loan number,number"),
-            _optional("ead", "amount", "Exposure at default", 0, also="exposure,exposure at default"),
-            _optional("drawn", "amount", "With `undrawn` and `ccf`, in place of EAD", 0, also="drawn amount"),
-            _optional("undrawn", "amount", "Committed and not drawn", 0, also="undrawn amount"),
-            _optional("ccf", "fraction", "Credit conversion factor", 0, 1, "conversion factor"),
-            _required("lgd", "fraction", "Loss given default", 0, 1, "loss given default"),
-            _optional("pd", "fraction", "One-year PD; 1 is in default", 0, 1, "probability of default"),
-            _optional("rating", "rating", "Gives the PD, by the master scale or else the matrix", also=_RATING),
-            _optional("maturity_years", "number", "Remaining maturity", 0, 100, "remaining maturity,tenor years"),
+        about="The banking book, one facility a row.",
+        columns=(
+            _required(
+                "facility_id", "text", "Unique id", synonyms=("id", "facility", "loan id", "loan number", "number")
+            ),
+            Column("ead", "amount", "Exposure at default", low=0, synonyms=("exposure", "exposure at default")),
+            Column("drawn", "amount", "With `undrawn` and `ccf`, in place of EAD", low=0, synonyms=("drawn amount",)),
+            Column("undrawn", "amount", "Committed and not drawn", low=0, synonyms=("undrawn amount",)),
+            Column("ccf", "fraction", "Credit conversion factor", low=0, high=1, synonyms=("conversion factor",)),
+            _required("lgd", "fraction", "Loss given default", low=0, high=1, synonyms=("loss given default",)),
+            Column(
+                "pd", "fraction", "One-year PD; 1 is in default", low=0, high=1, synonyms=("probability of default",)
+            ),
+            Column(
+                "rating", "rating", "Gives the PD, by the master scale or else the matrix", synonyms=_RATING_HEADERS
+            ),
+            Column(
+                "maturity_years",
+                "number",
+                "Remaining maturity",
+                low=0,
+                high=100,
+                synonyms=("remaining maturity", "tenor years"),
+            ),
             _MATURITY,
             Column(
                 "defaulted",
                 "choice",
                 "`yes` puts the facility in default",
-                synonyms="in default,default flag",
-                choices="yes=y=true=1=10,no=n=false=0=00",
+                synonyms=("in default", "default flag"),
+                choices=_YES_OR_NO,
             ),
-            _optional("obligor", "name", "The facility alone if absent", also="borrower,customer,counterparty,name"),
-            _optional("correlation", "fraction", "R; Basel's if absent", 0, 0.999, "asset correlation,rho"),
-            _optional("business_line", "name", "For the breakdown", also="business,business unit,line of business"),
-            _optional("revenue", "amount", "Yearly income net of costs, for the risk-adjusted return"),
-            *_PLACE,
+            Column(
+                "obligor",
+                "name",
+                "The facility alone if absent",
+                synonyms=("borrower", "customer", "counterparty", "name"),
+            ),
+            Column(
+                "correlation",
+                "fraction",
+                "R; Basel's if absent",
+                low=0,
+                high=0.999,
+                synonyms=("asset correlation", "rho"),
+            ),
+            Column(
+                "business_line", "name", "For the breakdown", synonyms=("business", "business unit", "line of business")
+            ),
+            Column("revenue", "amount", "Yearly income net of costs, for the risk-adjusted return"),
+            _SECTOR,
+            _REGION,
+            _CURRENCY,
+            _AS_OF,
         ),
         key=("facility_id",),
         amount="ead",
         either=(("ead", "drawn"), ("pd", "rating"), ("maturity_years", "maturity")),
     ),
     "master_scale": Contract(
-        "The PD of each of the bank's grades.",
-        (_required("rating", "rating", "Grade", also=_RATING), _required("pd", "fraction", "One-year PD", 0, 1)),
+        about="The PD of each of the bank's grades.",
+        columns=(
+            _required("rating", "rating", "Grade", synonyms=_RATING_HEADERS),
+            _required("pd", "fraction", "One-year PD", low=0, high=1),
+        ),
         key=("rating",),
     ),
     "ec_grid": Contract(
-        "The bank's own capital rates. Any further column named after a loan column is an axis too.",
-        (
-            _required("rate", "fraction", "EC per unit of EAD", 0, 1, "ec rate,capital rate"),
+        about="The bank's own capital rates. Any further column named after a loan column is an axis too.",
+        columns=(
+            _required("rate", "fraction", "EC per unit of EAD", low=0, high=1, synonyms=("ec rate", "capital rate")),
             Column("pd", "fraction", "Axis", blank_ok=False, low=0, high=1),
             Column("lgd", "fraction", "Axis", blank_ok=False, low=0, high=1),
-            Column("correlation", "fraction", "Axis", blank_ok=False, low=0, high=1, synonyms="rho"),
-            Column("maturity_years", "number", "Axis", blank_ok=False, low=0, high=100, synonyms="maturity"),
+            Column("correlation", "fraction", "Axis", blank_ok=False, low=0, high=1, synonyms=("rho",)),
+            Column("maturity_years", "number", "Axis", blank_ok=False, low=0, high=100, synonyms=("maturity",)),
         ),
     ),
     "fx": Contract(
-        "Exchange rates. Needed with a foreign currency.",
-        (
-            _required("currency", "text", "Currency code", also="ccy"),
-            _required("rate", "number", "Units of the book's currency for one unit", 1e-12, 1e9, "fx rate,fx"),
+        about="Exchange rates. Needed with a foreign currency.",
+        columns=(
+            _required("currency", "text", "Currency code", synonyms=("ccy",)),
+            _required(
+                "rate",
+                "number",
+                "Units of the book's currency for one unit",
+                low=1e-12,
+                high=1e9,
+                synonyms=("fx rate", "fx"),
+            ),
         ),
         key=("currency",),
     ),
     "factor_loadings": Contract(
-        "The bank's own factor model. It replaces the asset correlation and the sector and region factors.",
-        (
-            _required("issuer", "name", "Issuer", also="issuer name,name"),
+        about="The bank's own factor model. It replaces the asset correlation and the sector and region factors.",
+        columns=(
+            _required("issuer", "name", "Issuer", synonyms=("issuer name", "name")),
             _required("factor", "name", "Factor"),
-            _required("loading", "number", "Weight of the factor in the asset return", -2, 2, "weight,beta"),
+            _required(
+                "loading",
+                "number",
+                "Weight of the factor in the asset return",
+                low=-2,
+                high=2,
+                synonyms=("weight", "beta"),
+            ),
         ),
         key=("issuer", "factor"),
     ),
     "factor_correlation": Contract(
-        "The factors' correlation matrix: the factor, then one column per factor. Independent if absent.", ()
+        about="The factors' correlation matrix: the factor, then one column per factor. Independent if absent."
     ),
     "other_capital": Contract(
-        "Capital for risks computed elsewhere, such as operational risk.",
-        (
+        about="Capital for risks computed elsewhere, such as operational risk.",
+        columns=(
             _required("risk", "name", "Name of the risk"),
-            _required("ec", "amount", "Economic capital", 0, also="capital,economic capital"),
-            _optional("business_line", "name", "For the allocation"),
+            _required("ec", "amount", "Economic capital", low=0, synonyms=("capital", "economic capital")),
+            Column("business_line", "name", "For the allocation"),
         ),
         key=("risk", "business_line"),
         amount="ec",

@@ -31,7 +31,16 @@ def _own_rules(reading: Reading) -> list[Rule]:
         arguments = rule.model_extra or {}
         terms = ", ".join(f"{name} = {value}" for name, value in arguments.items() if name != "column")
         cause = f"breaks the book's rule {rule.type}" + (f" ({terms})" if terms else "")
-        rules.append(Rule("own", rule.type, arguments, cause, "Correct the data or the rule", rule.severity))
+        rules.append(
+            Rule(
+                name="own",
+                expectation=rule.type,
+                arguments=arguments,
+                cause=cause,
+                cure="Correct the data or the rule",
+                severity=rule.severity,
+            )
+        )
     return rules
 
 

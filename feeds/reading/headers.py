@@ -54,7 +54,7 @@ def read_remark(remark: str, column: Column) -> tuple[float | None, str, bool]:
 
 def _candidates(headers: list[str], column: Column) -> list[int]:
     """Columns with our name or, failing that, a synonym."""
-    for names in ([column.name], column.synonyms.split(",")):
+    for names in ([column.name], column.synonyms):
         keys = set(map(header_key, names)) - {""}
         found = [
             index
@@ -83,7 +83,7 @@ def likeness(row: list[str], contract: Contract, feed: Feed) -> int:
     keys = {header_key(text) for cell in row if 0 < len(cell) < 200 for text in (cell, split_header(cell)[0])}
     score = sum(3 for name in feed.columns.values() if header_key(str(name)) in keys and isinstance(name, str))
     for column in contract.columns:
-        score += 2 * bool(keys & set(map(header_key, [column.name, *column.synonyms.split(",")])) - {""})
+        score += 2 * bool(keys & set(map(header_key, [column.name, *column.synonyms])) - {""})
     if contract.get("component"):
         score += 2 * len(keys & set(map(header_key, COMPONENTS))) * ("date" in keys or score > 0)
     if contract.get("tenor_years"):

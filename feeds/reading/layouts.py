@@ -154,9 +154,7 @@ def added_columns(sheet: Sheet, reading: Reading, known: Mapping[str, Reading]) 
                 numeric = not np.isnan(
                     Numbers.of(tidy(sheet.columns[index])).read(feed.decimal or ".", Column(name, "number", ""))[0]
                 ).any()
-                standard = next(
-                    (c for c in CONTRACTS["loans"].columns if name in (c.name, *c.synonyms.split(","))), None
-                )
+                standard = next((c for c in CONTRACTS["loans"].columns if name in (c.name, *c.synonyms)), None)
                 added[
                     replace(
                         standard or Column(name, "number" if numeric else "name", ""), blank_ok=False, required=False

@@ -168,9 +168,7 @@ def _has_columns(reading: Reading, unused: list[str]) -> bool:
     suggested = {}
     for column in (column for column in contract.columns if column.name not in present):
         spellings = [
-            header_key(name)
-            for name in (column.name, *column.synonyms.split(","))
-            if len(name) > 2 or name == column.name
+            header_key(name) for name in (column.name, *column.synonyms) if len(name) > 2 or name == column.name
         ]
         close = get_close_matches(spellings[0], keys, 1, 0.85) or [key for key in keys if key in spellings]
         within = [
