@@ -16,11 +16,14 @@ DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Calendar:
+    """The bank's working days, in its own time zone."""
+
     schedule: Schedule
 
     @cached_property
     def _holidays(self) -> Container[date]:
-        if not (name := self.schedule.calendar):
+        name = self.schedule.calendar
+        if not name:
             return ()
         import holidays
 
@@ -46,7 +49,9 @@ class Calendar:
         return day
 
     def between(self, first: date, last: date) -> list[date]:
-        return [day for offset in range((last - first).days + 1) if self.is_open(day := first + offset * DAY)]
+        """The business days from the first date to the last, both included."""
+        days = (first + offset * DAY for offset in range((last - first).days + 1))
+        return [day for day in days if self.is_open(day)]
 
     def local_date(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.schedule.timezone)).date()
@@ -57,8 +62,10 @@ class Calendar:
         return day if self.schedule.business_date == "same" and self.is_open(day) else self.before(day)
 
     def last_slot(self, now: datetime) -> datetime:
+        """The latest scheduled time before `now`."""
+        local_now = now.astimezone(ZoneInfo(self.schedule.timezone))
         try:
-            return next(CronSim(self.schedule.cron, now.astimezone(ZoneInfo(self.schedule.timezone)), reverse=True))
+            return next(CronSim(self.schedule.cron, local_now, reverse=True))
         except (CronSimError, StopIteration):
             raise ConfigError(
                 f"schedule.cron: '{self.schedule.cron}' is not valid. Use five fields: 0 20 * * 1-5."

@@ -1,10 +1,11 @@
 """Reading `ballast.toml` and `--set`."""
 
+import codecs
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -25,66 +26,95 @@ class Config:
 def load_config(book: str | Path, overrides: Iterable[str] = ()) -> Config:
     """`book` is a folder that holds ballast.toml, or that file. `overrides` are `key=value` texts."""
     path = Path(book).expanduser().absolute()
-    path = path / FILE_NAME if path.is_dir() else path
+    if path.is_dir():
+        path = path / FILE_NAME
+    document = _read_toml(path)
+    for override in overrides:
+        _apply_override(document, override)
+    document.setdefault("name", _default_name(path))
+    return Config(parse_settings(document, str(path)), path.parent)
+
+
+def parse_settings(document: Mapping[str, object], origin: str) -> Settings:
+    """The checked settings. `origin` tells the user where a wrong one came from."""
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        lines = [_complaint(origin, key, messages) for key, messages in _messages_by_key(error).items()]
+        raise ConfigError("\n".join(lines)) from None
+
+
+def _read_toml(path: Path) -> dict[str, object]:
     try:
         data = path.read_bytes()
-        document = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+        return tomllib.loads(data.decode(encoding))
     except OSError as error:
         raise ConfigError(
             f"Cannot read {path}: {error.strerror}. Name a book, or start one with `ballast init`."
         ) from None
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise ConfigError(f"{path} is not valid TOML: {error}. Correct it, and save it as UTF-8.") from None
-    for override in overrides:
-        _apply(document, override)
-    document.setdefault("name", path.parent.resolve().name + ("" if path.name == FILE_NAME else f"/{path.stem}"))
-    return Config(parse_settings(document, str(path)), path.parent)
 
 
-def _apply(document: dict[str, Any], override: str) -> None:
+def _default_name(path: Path) -> str:
+    folder = path.parent.resolve().name
+    return folder if path.name == FILE_NAME else f"{folder}/{path.stem}"
+
+
+def _apply_override(document: dict[str, object], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
         raise ConfigError(f"--set takes key=value, such as irc.seed=7, and not '{override}'.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        value = text.strip()
-    *sections, last = key.strip().split(".")
-    for section in sections:
-        if not isinstance(document.setdefault(section, {}), dict):
-            raise ConfigError(f"--set {key}: {section} is a value, not a section. Set {section} itself.")
-        document = document[section]
-    document[last] = value
+        value = text.strip()  # a text needs no quotes on the command line
+    *section_names, setting = key.strip().split(".")
+    section = document
+    for name in section_names:
+        inner = section.setdefault(name, {})
+        if not isinstance(inner, dict):
+            raise ConfigError(f"--set {key}: {name} is a value, not a section. Set {name} itself.")
+        section = inner
+    section[setting] = value
 
 
-def _section(annotation: Any) -> type[BaseModel] | None:
-    candidates = (annotation, *get_args(annotation))
-    return next((kind for kind in candidates if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
+def _messages_by_key(error: ValidationError) -> dict[str, list[str]]:
+    messages: dict[str, list[str]] = {}
+    for item in error.errors():
+        key, known_keys = _locate(item["loc"])
+        if item["type"] == "extra_forbidden":
+            message = f"unknown key. {suggestion(str(item['loc'][-1]), known_keys)}"
+        else:
+            message = item["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        messages.setdefault(key, []).append(message)
+    return messages
 
 
-def _place(location: tuple[int | str, ...]) -> tuple[str, list[str]]:
+def _complaint(origin: str, key: str, messages: list[str]) -> str:
+    place = f"{origin}: {key}" if key else origin
+    line = f"{place}: {', or '.join(messages)}"
+    return line if line.endswith((".", "?")) else f"{line}."
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[str, list[str]]:
     """An error's dotted key, without the names that pydantic gives a union's branches, and its section's keys."""
-    model: type[BaseModel] = Settings
+    section: type[BaseModel] = Settings
     key = []
     for part in map(str, location):
         key.append(part)
-        if part in model.model_fields:
-            if not (inner := _section(model.model_fields[part].annotation)):
+        if part in section.model_fields:
+            inner = _section_in(section.model_fields[part].annotation)
+            if inner is None:
                 break
-            model = inner
-    return ".".join(key), list(model.model_fields)
+            section = inner
+    return ".".join(key), list(section.model_fields)
 
 
-def parse_settings(document: dict[str, Any], origin: str) -> Settings:
-    try:
-        return Settings.model_validate(document)
-    except ValidationError as error:
-        problems: dict[str, list[str]] = {}
-        for item in error.errors():
-            key, known = _place(item["loc"])
-            message = item["msg"].removeprefix("Value error, ").replace("Input should", "should")
-            if item["type"] == "extra_forbidden":
-                message = f"unknown key. {suggestion(str(item['loc'][-1]), known)}"
-            problems.setdefault(key, []).append(message)
-        lines = [f"{origin}: {key}{': ' if key else ''}{', or '.join(found)}" for key, found in problems.items()]
-        raise ConfigError("\n".join(line if line[-1] in ".?" else line + "." for line in lines)) from None
+def _section_in(annotation: object) -> type[BaseModel] | None:
+    """The section of the settings that a field's type is, or holds."""
+    for kind in (annotation, *get_args(annotation)):
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            return kind
+    return None
