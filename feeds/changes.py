@@ -1,9 +1,9 @@
 """A what-if file: rows that add, amend, re-rate or close positions or loans."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from typing import Any  # noqa: TID251 - pandas gives a row's cells no type
 
 import numpy as np
 import pandas as pd
@@ -11,134 +11,198 @@ import pandas as pd
 from ballast.feeds.checks.across_feeds import check_across
 from ballast.feeds.checks.expectations import check_plainly
 from ballast.feeds.fetching.sources import Source
-from ballast.feeds.reading.columns import Typist
+from ballast.feeds.reading.columns import read_constant
+from ballast.feeds.reading.conventions import ALL_VALUES, STATE_VALUES
+from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.reader import read_feed
-from ballast.feeds.reading.sheets import Sheet
-from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.contracts import CONTRACTS, Column, feed_kind
+from ballast.feeds.reading.understanding import Reading, Readings
+from ballast.schemas.contracts import CONTRACTS, MATRIX, Column, Contract, feed_kind
 from ballast.schemas.errors import DataError
 from ballast.schemas.names import name_key
+from ballast.schemas.records.quality import FeedFacts
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Feed, Settings
 
-_ACTION = Column(
-    "action",
-    "choice",
-    "",
-    choices={
-        "add": ("new", "open"),
-        "close": ("remove", "delete"),
-        "amend": ("change", "update", "resize"),
-        "rerate": ("downgrade", "upgrade"),
-    },
-)
-_OWNER = {"positions": "issuer", "loans": "obligor"}
-_ONLY_LOANS = {"facility_id", "ead", "drawn", "pd", "obligor"}
-_CONSULTED = ("transition_matrix", "curves", "fx", "master_scale", "factor_loadings")
+Terms = dict[Hashable, Any]
+"""The cells that one row of the file gives, by column."""
+
+_ACTIONS = {
+    "add": ("new", "open"),
+    "close": ("remove", "delete"),
+    "amend": ("change", "update", "resize"),
+    "rerate": ("downgrade", "upgrade"),
+}
+_OWNER_COLUMN = {"positions": "issuer", "loans": "obligor"}
+_ONLY_IN_LOANS = {"facility_id", "ead", "drawn", "pd", "obligor"}
+_IN_EITHER_FEED = ("id", "name", "number")  # headers that do not tell loans from positions
+_CONSULTED_FEEDS = (MATRIX, "curves", "fx", "master_scale", "factor_loadings", "ec_grid")
+_DERIVED_FROM = {"pd": "rating", "ead": "drawn", "maturity_years": "maturity"}  # a loan's terms
 
 
-def _read(feed: str, source: Source, settings: Settings, as_of: date, known: Mapping[str, Reading]) -> Reading:
-    """Any column may be absent. The file is in Ballast's own names and units, not those of the book's feed."""
-    optional = [replace(column, required=False, blank_ok=True) for column in CONTRACTS[feed].columns]
-    contract = replace(CONTRACTS[feed], columns=(*optional, _ACTION), either=())
-    return read_feed(
-        feed, source, settings.but(feeds=settings.feeds | {feed: Feed(path=source.location)}), as_of, known, contract
-    )
+@dataclass(frozen=True)
+class ChangedFeed:
+    """The feed that the file is about, and its table after the changes."""
+
+    feed: str
+    table: pd.DataFrame
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What the file's rows do to the table. `amended` and `added` are under the numbers of those rows."""
+
+    remaining: pd.DataFrame
+    """The run's own rows that are still open, amended or not."""
+    amended: pd.DataFrame
+    added: pd.DataFrame
+    problems: list[FeedProblem]
 
 
 def apply_changes(
-    source: Source, tables: Tables, facts: Mapping[str, Any], settings: Settings, as_of: date
-) -> tuple[str, pd.DataFrame, list[str]]:
-    """The feed that the file is about, that feed's table after the changes, and any warnings."""
-    known = {
-        feed: Reading(
-            feed, Source(found["source"], b""), settings, CONTRACTS[feed_kind(feed)], tables[feed], facts=found
-        )
-        for feed, found in facts.items()
-        if feed_kind(feed) in (*_CONSULTED, "ec_grid")
-    }
-    reading = _read("loans", source, settings, as_of, known)
-    own = {name for name, header in reading.headers.items() if name_key(header) not in ("id", "name", "number")}
-    if not own & _ONLY_LOANS or "position_id" in map(str.lower, reading.facts.get("unused_columns", [])):
-        reading = _read("positions", source, settings, as_of, known)
+    source: Source, tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings, as_of: date
+) -> ChangedFeed:
+    """Apply the file's rows in order. The rows that they add or amend must pass the feed's own checks."""
+    known = _consulted_feeds(tables, facts, settings)
+    reading = _read_changes(source, settings, as_of, known)
     if reading.feed not in tables and not reading.errors:
-        reading.fault(f"it is about {reading.feed}, and the run has none", "Choose another run")
+        problem = FeedProblem(f"it is about {reading.feed}, and the run has none", "Choose another run")
+        reading = reading.with_problems([problem])
     if reading.table is None or reading.errors:
         raise DataError(reading.errors)
-    own_feed = settings.feeds[reading.feed]
-    reading.faults = [fault for fault in reading.faults if fault.rule != "blank"]  # blanks are how this file works
-    changed, touched = _apply(reading, tables[reading.feed], own_feed.fill | own_feed.defaults, as_of)
+
+    outcome = _apply(reading.table, tables[reading.feed], reading.feed)
+    added, default_problems = _with_defaults(outcome.added, reading.contract, settings.feeds[reading.feed], as_of)
+    faults = tuple(fault for fault in reading.faults if fault.rule != "blank")  # blanks are how this file works
+    reading = replace(reading, faults=faults).with_problems([*outcome.problems, *default_problems])
+
+    readings = {reading.feed: reading, **known}
+    touched = pd.concat([outcome.amended, added])
     if not reading.errors and len(touched):
-        values = [Column(name, "amount", "") for name in touched.filter(regex="^value_")]
-        contract = CONTRACTS[reading.feed]
-        reading.contract, reading.table = replace(contract, columns=(*contract.columns, *values)), touched
-        check_plainly(reading)
-        check_across(
-            {feed: other for feed, other in known.items() if feed != "ec_grid"} | {reading.feed: reading}, as_of
-        )
-    if errors := [fault for other in (reading, *known.values()) for fault in other.errors]:
+        readings |= _check_rows(reading, touched, known, as_of)
+    errors = [fault for checked in readings.values() for fault in checked.errors]
+    if errors:
         raise DataError(errors)
-    return reading.feed, changed, list(map(str, reading.faults))
+    table = pd.concat([outcome.remaining, added], ignore_index=True)
+    return ChangedFeed(reading.feed, table, [str(fault) for fault in readings[reading.feed].faults])
 
 
-def _apply(
-    reading: Reading, table: pd.DataFrame, defaults: Mapping[str, Any], as_of: date
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table after the changes, and the rows added or amended, under the numbers of the file's rows."""
-    assert reading.table is not None
-    changes, key, owner = reading.table, reading.contract.key[0], _OWNER[reading.feed]
-    table = (
-        pd.concat([table, changes[:0].drop(columns="action", errors="ignore")])
-        .set_index(key, drop=False)
-        .rename_axis(None)
-    )
+def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings) -> dict[str, Reading]:
+    """The run's feeds that changed rows are read and checked against."""
+    known = {}
+    for feed, own_facts in facts.items():
+        if feed_kind(feed) in _CONSULTED_FEEDS:
+            reading = Reading.unread(feed, Source(own_facts.source, b""), settings)
+            known[feed] = reading.with_facts(own_facts).with_table(tables[feed])
+    return known
+
+
+def _read_changes(source: Source, settings: Settings, as_of: date, known: Readings) -> Reading:
+    """The file as loans if it has a column that only loans have, and else as positions."""
+    as_loans = _read_as("loans", source, settings, as_of, known)
+    telling = {name for name, header in as_loans.headers.items() if name_key(header) not in _IN_EITHER_FEED}
+    has_position_ids = any(header.lower() == "position_id" for header in as_loans.facts.unused_columns or ())
+    if telling & _ONLY_IN_LOANS and not has_position_ids:
+        return as_loans
+    return _read_as("positions", source, settings, as_of, known)
+
+
+def _read_as(feed: str, source: Source, settings: Settings, as_of: date, known: Readings) -> Reading:
+    """Any column may be absent. The file is in Ballast's own names and units, not those of the book's feed."""
+    optional = [replace(column, required=False, blank_ok=True) for column in CONTRACTS[feed].columns]
+    action = Column("action", "choice", choices=_ACTIONS)
+    contract = replace(CONTRACTS[feed], columns=(*optional, action), either=())
+    plain_settings = settings.but(feeds=settings.feeds | {feed: Feed(path=source.location)})
+    return read_feed(feed, source, plain_settings, as_of, known, contract)
+
+
+def _apply(changes: pd.DataFrame, table: pd.DataFrame, feed: str) -> _Outcome:
+    """A row of the file names one id, or else an issuer or obligor and so all of its rows."""
+    key = CONTRACTS[feed].key[0]
+    owner = _OWNER_COLUMN[feed]
+    new_rows = changes.drop(columns="action", errors="ignore")
+    table = pd.concat([table, new_rows[:0]])  # so that it has every column that a change may set
+    table = table.set_index(key, drop=False).rename_axis(None)
     owners = table[owner].fillna("").map(name_key) if owner in table else pd.Series("", table.index)
-    origin, new = pd.Series(0, table.index), []
-    for number, row in changes.iterrows():
-        given = row.dropna().to_dict()
-        action, listed = given.pop("action", None), given.get(key) in table.index
-        action = action or ("amend" if listed or key not in given else "add")
-        hit = table.index == given[key] if key in given else (owners == name_key(given.get(owner, "\0"))).to_numpy()
-        if action == "add" and key in given and not listed:
-            new.append(number)
-        elif action == "add":
-            reading.fault(
-                f"a new row needs a {key} that the run does not have",
-                "Give it one, or use the action amend",
-                rows=[number],
-            )
-        elif action not in ("close", "amend", "rerate"):
-            reading.fault(f"'{action}' is not an action", "Use add, close, amend or rerate", "action", [number])
-        elif not hit.any():
-            reading.fault(
-                f"the run has no such {key if key in given else owner}",
-                f"Give the {key} or the {owner} of one it has",
-                rows=[number],
-            )
-        elif action == "close":
-            table, owners, origin = table[~hit], owners[~hit], origin[~hit]
-        elif action == "rerate" and not given.keys() & {"rating", "pd"}:
-            reading.fault("a re-rating needs the new rating", "Give it", rows=[number])
+    amended_by = pd.Series(0, table.index)  # the number of the file's row, or 0
+    additions = []
+    problems = []
+    for number, (_, row) in zip(changes.index, changes.iterrows()):
+        terms: Terms = row.dropna().to_dict()
+        is_new = key in terms and terms[key] not in table.index
+        action = terms.pop("action", None) or ("add" if is_new else "amend")
+        if action == "add" and is_new:
+            additions.append(number)
+            continue
+        if key in terms:
+            named = table.index == terms[key]
+        elif owner in terms:
+            named = (owners == name_key(terms[owner])).to_numpy()
         else:
-            given |= _implied(reading, table[hit], given)
-            for name, value in given.items():
-                table.loc[hit, name] = value
-            origin[hit] = number
-    added = changes.loc[new].drop(columns="action", errors="ignore")
-    for name, value in defaults.items():  # the book's `defaults` hold for new rows as they would in its feed
-        if (column := reading.contract.get(name)) and len(added):
-            typed = Typist(reading, Sheet([], [], np.empty(0, int)), as_of).constant(column, value)
-            added[name] = added[name].fillna(typed) if name in added else typed
-    amended = table[origin > 0].set_axis(origin[origin > 0].to_numpy())
-    return pd.concat([table, added], ignore_index=True), pd.concat([amended, added])
+            named = np.zeros(len(table), bool)
+        problem = _objection(action, terms, feed, names_a_row=bool(named.any()))
+        if problem:
+            problems.append(replace(problem, rows=[number]))
+        elif action == "close":
+            table = table[~named]
+            owners = owners[~named]
+            amended_by = amended_by[~named]
+        else:
+            for name, value in (terms | _implied_terms(feed, table[named], terms)).items():
+                table.loc[named, str(name)] = value
+            amended_by[named] = number
+    amended = table[amended_by > 0].set_axis(amended_by[amended_by > 0].to_numpy())
+    return _Outcome(table, amended, new_rows.loc[additions], problems)
 
 
-def _implied(reading: Reading, rows: pd.DataFrame, given: dict[str, Any]) -> dict[str, Any]:
+def _objection(action: str, terms: Terms, feed: str, *, names_a_row: bool) -> FeedProblem | None:
+    """Why a row that brings no new id cannot be applied, or None if it can."""
+    key = CONTRACTS[feed].key[0]
+    owner = _OWNER_COLUMN[feed]
+    if action == "add":
+        return FeedProblem(
+            f"a new row needs a {key} that the run does not have", "Give it one, or use the action amend"
+        )
+    if action not in _ACTIONS:
+        return FeedProblem(f"'{action}' is not an action", "Use add, close, amend or rerate", column="action")
+    if not names_a_row:
+        named_by = key if key in terms else owner
+        return FeedProblem(f"the run has no such {named_by}", f"Give the {key} or the {owner} of one it has")
+    if action == "rerate" and "rating" not in terms and "pd" not in terms:
+        return FeedProblem("a re-rating needs the new rating", "Give it")
+    return None
+
+
+def _implied_terms(feed: str, rows: pd.DataFrame, terms: Terms) -> Terms:
     """What a change leaves out of date: a loan's PD under a new grade, and values under a new notional."""
-    if reading.feed == "loans":
-        stale = {"pd": "rating", "ead": "drawn", "maturity_years": "maturity"}
-        return {old: float("nan") for old, new in stale.items() if new in given and old not in given and old in rows}
-    if "notional" not in given or "notional" not in rows:
+    if feed == "loans":
+        stale = [name for name, origin in _DERIVED_FROM.items() if origin in terms and name not in terms]
+        return {name: float("nan") for name in stale if name in rows}
+    if "notional" not in terms or "notional" not in rows:
         return {}
-    factor = given["notional"] / rows["notional"]
-    return {name: rows[name] * factor for name in rows.filter(regex="^(market_value$|value_)") if name not in given}
+    factor = terms["notional"] / rows["notional"]
+    return {name: rows[name] * factor for name in rows.filter(regex=ALL_VALUES).columns if name not in terms}
+
+
+def _with_defaults(
+    added: pd.DataFrame, contract: Contract, options: Feed, as_of: date
+) -> tuple[pd.DataFrame, list[FeedProblem]]:
+    """The book's `fill` and `defaults` hold for new rows as they would in its feed."""
+    added = added.copy()
+    problems = []
+    for name, value in (options.fill | options.defaults).items():
+        column = contract.get(name)
+        if column and len(added):
+            constant, unfit = read_constant(column, value, as_of)
+            added[name] = added[name].fillna(constant) if name in added else constant
+            problems += unfit
+    return added, problems
+
+
+def _check_rows(reading: Reading, rows: pd.DataFrame, known: Readings, as_of: date) -> dict[str, Reading]:
+    """The added and amended rows, held to the feed's full contract and checked against the run's other feeds."""
+    values = [Column(name, "amount") for name in rows.filter(regex=STATE_VALUES).columns]
+    reading = replace(reading, contract=CONTRACTS[reading.feed].with_columns(values), table=rows)
+    reading = reading.with_problems(check_plainly(reading))
+    others = {feed: other for feed, other in known.items() if feed != "ec_grid"}
+    return check_across(others | {reading.feed: reading}, as_of)

@@ -140,9 +140,7 @@ def read(feed, data, settings=None, known=None, as_of=TODAY, **options):
     reading = read_feed(
         feed, Source("file", data.encode() if isinstance(data, str) else data), config, as_of, known or {}
     )
-    if reading.table is not None:
-        check_plainly(reading)
-    return reading
+    return reading if reading.table is None else reading.with_problems(check_plainly(reading))
 
 
 def table_of(*args, **kwargs):

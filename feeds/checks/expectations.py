@@ -3,20 +3,35 @@
 import logging
 import threading
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
-from ballast.schemas.suites import Rule, suite
+from ballast.schemas.records.quality import ExpectationCounts
+from ballast.schemas.settings import Expectation
+from ballast.schemas.suites import Arguments, Rule, suite
 
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its current context in a global
 
 
-def library() -> Any:
+@dataclass(frozen=True)
+class _Failure:
+    rule: Rule
+    was_run: bool
+    bad_rows: list[int]
+    """Positions in the table, from 0. Empty for a rule about a whole column."""
+    observed: object
+
+
+def library() -> ModuleType:
     """Great Expectations, imported late because that takes seconds."""
     set_library_defaults()
     logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
@@ -25,107 +40,120 @@ def library() -> Any:
     return great_expectations
 
 
-def _own_rules(reading: Reading) -> list[Rule]:
-    rules = []
-    for rule in reading.settings.feeds[reading.feed].expectations:
-        arguments = rule.model_extra or {}
-        terms = ", ".join(f"{name} = {value}" for name, value in arguments.items() if name != "column")
-        cause = f"breaks the book's rule {rule.type}" + (f" ({terms})" if terms else "")
-        rules.append(
-            Rule(
-                name="own",
-                expectation=rule.type,
-                arguments=arguments,
-                cause=cause,
-                cure="Correct the data or the rule",
-                severity=rule.severity,
-            )
-        )
-    return rules
+def run_expectations(reading: Reading) -> Reading:
+    """The reading with a fault for each rule that failed, and the counts among its facts."""
+    if reading.table is None:
+        return reading
+    table = reading.table.reset_index(drop=True)
+    standard_rules = suite(reading.feed, reading.contract, list(table.columns))
+    own_rules = [_own_rule(expectation) for expectation in reading.options.expectations]
+    failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
+    failures += _run(own_rules, table, reading.feed)
+    counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(failures))
+    reading = reading.with_facts(replace(reading.facts, expectations=counts))
+    return reading.with_problems(_problem(failure, table) for failure in failures)
 
 
-def _validate(table: pd.DataFrame, rules: list[Rule], feed: str) -> list[Any]:
+def check_plainly(reading: Reading) -> Iterator[Problem]:
+    """The contract's suite in pandas alone, for a few what-if rows that should not wait for the library's import."""
+    table = reading.table
+    assert table is not None
+    for rule in suite(reading.feed, reading.contract, list(table.columns)):
+        cells = table[rule.columns[0]]
+        if rule.name == "missing":
+            bad = cells.isna()
+        elif rule.name == "range":
+            bad = cells.notna() & ~cells.between(rule.arguments["min_value"], rule.arguments["max_value"])
+        elif rule.name == "choice":
+            bad = cells.notna() & ~cells.isin(rule.arguments["value_set"])
+        else:
+            bad = cells.notna() & table.duplicated(rule.columns, keep=False)
+        yield BadCells(bad, rule.columns[0], rule.cause, rule.cure, rule=rule.name)
+
+
+def _own_rule(expectation: Expectation) -> Rule:
+    arguments = expectation.model_extra or {}
+    cause = f"breaks the book's rule {expectation.type}"
+    terms = ", ".join(f"{name} = {value}" for name, value in arguments.items() if name != "column")
+    if terms:
+        cause += f" ({terms})"
+    return Rule(
+        name="own",
+        expectation=expectation.type,
+        arguments=cast(Arguments, arguments),  # the library checks them
+        cause=cause,
+        cure="Correct the data or the rule",
+        severity=expectation.severity,
+    )
+
+
+def _text_as_codes(table: pd.DataFrame, rules: list[Rule]) -> pd.DataFrame:
+    """The columns that the suite reads, free text as codes: the library hashes a frame, and numbers hash faster."""
+    read_by_suite = {name for rule in rules for name in rule.columns}
+    with_choices = {rule.columns[0] for rule in rules if rule.name == "choice"}
+    columns: dict[str, pd.Series | np.ndarray] = {}
+    for name in table.columns:
+        if name not in read_by_suite:
+            continue
+        if table[name].dtype == "str" and name not in with_choices:
+            codes, _ = table[name].factorize()
+            columns[name] = np.where(codes < 0, np.nan, codes)
+        else:
+            columns[name] = table[name]
+    return pd.DataFrame(columns, table.index, copy=False)
+
+
+def _run(rules: list[Rule], table: pd.DataFrame, feed: str) -> list[_Failure]:
+    if not rules:
+        return []
     gx = library()
-    expectations = []
-    for number, rule in enumerate(rules):
-        try:
-            kind = getattr(
-                gx.expectations,
-                rule.expectation.title().replace("_", "") if "_" in rule.expectation else rule.expectation,
-            )
-            expectations.append(kind(**rule.arguments, meta={"rule": number}))
-        except (AttributeError, TypeError, ValueError) as error:
-            reason = " ".join(str(error).split())
-            raise ConfigError(
-                f"feeds.{feed}.expectations: {rule.expectation} cannot be used ({reason}). Correct it."
-            ) from None
+    expectations = [_expectation(gx, rule, number, feed) for number, rule in enumerate(rules)]
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         context = gx.get_context(mode="ephemeral")
         context.variables.progress_bars = {"globally": False}
         asset = context.data_sources.add_pandas("feeds").add_dataframe_asset(feed)
         batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": table})
-        outcome = batch.validate(gx.ExpectationSuite(feed, expectations), result_format="COMPLETE")
-    results = sorted(outcome.results, key=lambda result: result.expectation_config.meta["rule"])
-    if len(results) != len(rules):
+        validation = batch.validate(gx.ExpectationSuite(feed, expectations), result_format="COMPLETE")
+    outcomes = sorted(validation.results, key=lambda outcome: outcome.expectation_config.meta["rule"])
+    if len(outcomes) != len(rules):
         raise ConfigError(f"feeds.{feed}.expectations repeats a rule. Keep one.")
-    return results
+    return [
+        _Failure(
+            rule,
+            was_run=bool(outcome.result),
+            bad_rows=outcome.result.get("unexpected_index_list") or [],
+            observed=outcome.result.get("observed_value"),
+        )
+        for rule, outcome in zip(rules, outcomes)
+        if not outcome.success
+    ]
 
 
-def _coded(table: pd.DataFrame, rules: list[Rule]) -> pd.DataFrame:
-    """The columns that the suite reads, free text as codes: the library hashes a frame, and numbers hash faster."""
-    used = {name for rule in rules for name in rule.arguments.get("column_list", [rule.arguments.get("column")])}
-    spelled = {rule.arguments["column"] for rule in rules if rule.name == "choice"}
-    columns = {}
-    for name in (name for name in table if name in used):
-        columns[name] = table[name]
-        if table[name].dtype == "str" and name not in spelled:
-            codes = table[name].factorize()[0]
-            columns[name] = np.where(codes < 0, np.nan, codes)
-    return pd.DataFrame(columns, table.index, copy=False)
+def _expectation(gx: ModuleType, rule: Rule, number: int, feed: str) -> object:
+    """The library's own object for a rule, whose name may be in snake case or be the name of the class."""
+    class_name = rule.expectation
+    if "_" in class_name:
+        class_name = class_name.title().replace("_", "")
+    try:
+        return getattr(gx.expectations, class_name)(**rule.arguments, meta={"rule": number})
+    except (AttributeError, TypeError, ValueError) as error:
+        reason = " ".join(str(error).split())
+        message = f"feeds.{feed}.expectations: {rule.expectation} cannot be used ({reason}). Correct it."
+        raise ConfigError(message) from None
 
 
-def run_expectations(reading: Reading) -> None:
-    if reading.table is None:
-        return
-    table, tally = reading.table.reset_index(drop=True), {"run": 0, "failed": 0}
-    standard, own = suite(reading.feed, reading.contract, list(table)), _own_rules(reading)
-    for rules, frame in ((standard, _coded(table, standard)), (own, table)):
-        for rule, result in zip(rules, _validate(frame, rules, reading.feed) if rules else ()):
-            tally["run"] += 1
-            if result.success:
-                continue
-            tally["failed"] += 1
-            column = rule.arguments.get("column") or rule.arguments.get("column_list", [""])[0]
-            if bad := result.result.get("unexpected_index_list"):
-                reading.flag(
-                    table.index.isin(bad), column, rule.cause, rule.cure, rule.name, rule.severity, rule.separable
-                )
-            elif result.result:
-                observed = result.result.get("observed_value")
-                reading.fault(
-                    f"it {rule.cause}: found {observed}", rule.cure, column, rule=rule.name, severity=rule.severity
-                )
-            else:
-                cause = f"the rule {rule.expectation} could not be run"
-                reading.fault(
-                    cause, "Check that its column exists and holds that kind of value", column, rule=rule.name
-                )
-    reading.facts["expectations"] = tally
-
-
-def check_plainly(reading: Reading) -> None:
-    """The contract's suite in pandas alone, for a few what-if rows that should not wait for the library's import."""
-    table = reading.table
-    assert table is not None
-    for rule in suite(reading.feed, reading.contract, list(table)):
-        terms = rule.arguments
-        columns = terms.get("column_list") or [terms["column"]]
-        cells = table[columns[0]]
-        if rule.name == "range":
-            bad = cells.notna() & ~cells.between(terms["min_value"], terms["max_value"])
-        elif rule.name == "choice":
-            bad = cells.notna() & ~cells.isin(terms["value_set"])
-        else:
-            bad = cells.isna() if rule.name == "missing" else cells.notna() & table.duplicated(columns, keep=False)
-        reading.flag(bad, columns[0], rule.cause, rule.cure, rule.name)
+def _problem(failure: _Failure, table: pd.DataFrame) -> Problem:
+    rule = failure.rule
+    column = rule.columns[0]
+    if failure.bad_rows:
+        bad = table.index.isin(failure.bad_rows)
+        return BadCells(
+            bad, column, rule.cause, rule.cure, rule=rule.name, severity=rule.severity, separable=rule.separable
+        )
+    if failure.was_run:
+        cause = f"it {rule.cause}: found {failure.observed}"
+        return FeedProblem(cause, rule.cure, column=column, rule=rule.name, severity=rule.severity)
+    cause = f"the rule {rule.expectation} could not be run"
+    cure = "Check that its column exists and holds that kind of value"
+    return FeedProblem(cause, cure, column=column, rule=rule.name)

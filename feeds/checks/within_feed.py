@@ -1,103 +1,98 @@
-"""Rules on one feed that a column's bounds cannot express: signs, freshness and control totals."""
+"""Rules on one feed that a column's bounds cannot express: freshness, defaulted blanks and control totals."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
+from ballast.schemas.contracts import Contract
 from ballast.schemas.errors import some
-from ballast.schemas.names import is_firm_wide
 
-_STRUCTURED = r"(?i)securiti[sz]|tranche|structured|nth|\b(?:abs|[rc]?mbs|c[dlm]o)\b"
-_DEFAULTED = ("instrument", "side", "liquidity_horizon_months", "asset_correlation", "correlation", "undrawn")
+_COLUMNS_WITH_DEFAULTS = (
+    "instrument",
+    "side",
+    "liquidity_horizon_months",
+    "asset_correlation",
+    "correlation",
+    "undrawn",
+)
 
 
-def check_alone(reading: Reading, as_of: date) -> None:
-    """Settle signs in place, and add the faults. Those that waiting may cure have the rule `late`."""
-    table, feed, today = reading.table, reading.settings.feeds[reading.feed], pd.Timestamp(as_of)
+def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
+    """The problems that waiting may cure have the rule `late`."""
+    table = reading.table
     assert table is not None
-    if "instrument" in table and (column := reading.contract.get("instrument")):
-        kinds = table["instrument"]
-        other = table.filter(regex="^value_").notna().any(axis=1) & ~kinds.isin(list(column.spellings.values()))
-        table["instrument"] = kinds.mask(other, np.where(kinds.str.contains(_STRUCTURED), "securitisation", "other"))
-    if "side" in table:
-        _apply_sides(reading, table)
-    if reading.feed in ("var", "pnl"):
-        _history(reading, table, today)
+    today = pd.Timestamp(as_of)
+    if reading.feed == "var" and table["date"].notna().all():
+        yield from _check_var_is_fresh(table, today)
+    if reading.feed == "pnl" and table["date"].notna().all():
+        yield from _check_pnl_is_fresh(table, today, reading.settings.market.pnl_max_age_days)
     if "as_of" in table:
-        reading.flag(
-            table["as_of"] != today,
-            "as_of",
-            f"is not the run's date, {as_of}",
-            "Wait for today's feed",
-            "late",
-            separable=False,
-        )
-    for name in _DEFAULTED:
-        if name in table and reading.feed in ("positions", "loans"):
-            reading.flag(
-                table[name].isna(), name, "is blank, so the default applies", "Fill it in, or set `fill`", "blank"
-            )
-    if "liquidity_horizon_months" in table and reading.feed == "positions":
-        name, cure = "liquidity_horizon_months", "If it is in days, set the feed's `scale`"
-        reading.flag(table[name] > 12, name, "is over a year, and is held to 12", cure, "long_horizon")
+        cause = f"is not the run's date, {as_of}"
+        yield BadCells(table["as_of"] != today, "as_of", cause, "Wait for today's feed", rule="late", separable=False)
+    if reading.feed in ("positions", "loans"):
+        yield from _check_defaulted_blanks(table)
+    if reading.feed == "positions" and "liquidity_horizon_months" in table:
+        too_long = table["liquidity_horizon_months"] > 12
+        cause = "is over a year, and is held to 12"
+        cure = "If it is in days, set the feed's `scale`"
+        yield BadCells(too_long, "liquidity_horizon_months", cause, cure, rule="long_horizon")
     if reading.feed == "var":
-        idle = (table["var"] == 0) & (table["date"] == today)
-        reading.flag(idle, "var", "makes no capital", "Check that the VaR was computed", "zero_var")
-    if feed.control_rows not in (None, table.index.nunique()):
-        cause = f"it has {table.index.nunique():,} rows, and control_rows is {feed.control_rows:,}"
-        reading.fault(cause, "Check that the file is whole", rule="control")
-    if feed.control_total is not None:
-        name = amount_column(reading)
-        total = table[name].sum() if name else np.nan
-        if not abs(total - feed.control_total) <= max(0.01, 1e-9 * abs(feed.control_total)):
-            cause = f"it adds up to {total:,.2f}, and control_total is {feed.control_total:,.2f}"
-            reading.fault(cause, "Check that the file is whole", name, rule="control")
+        zero_today = (table["var"] == 0) & (table["date"] == today)
+        yield BadCells(zero_today, "var", "makes no capital", "Check that the VaR was computed", rule="zero_var")
+    yield from _check_controls(reading, table)
 
 
-def amount_column(reading: Reading) -> str:
+def amount_column(table: pd.DataFrame, contract: Contract) -> str:
     """The column that is reconciled, if the feed has one."""
-    assert reading.table is not None
-    return next((name for name in (reading.contract.amount, "market_value", "drawn") if name in reading.table), "")
+    return next((name for name in (contract.amount, "market_value", "drawn") if name in table), "")
 
 
-def _apply_sides(reading: Reading, table: pd.DataFrame) -> None:
-    """Make the amounts' signs say what `side` says: positive is long credit risk."""
-    cds = table["instrument"] == "cds" if "instrument" in table else pd.Series(False, table.index)
-    short = (table["side"] == "short") | (table["side"] == np.where(cds, "buy", "sell"))
-    sizes = table.reindex(columns=["notional", "market_value"])
-    negative = (sizes["notional"] < 0) | (~cds & (sizes["market_value"] < 0))
-    long = table["side"].isin(["long", "buy", "sell"]) & ~short
-    reading.flag(
-        long & negative, "side", "is long credit risk, and the amount is negative", "Make the side and the sign agree"
-    )
-    if "notional" in table:
-        table["notional"] = table["notional"].mask(short, -table["notional"].abs())
-    flipped = short & ~cds & (sizes["market_value"] > 0)  # a CDS's value has a sign of its own
-    for name in table.filter(regex="^(market_value$|value_)"):
-        table[name] = table[name].mask(flipped, -table[name])
-
-
-def _history(reading: Reading, table: pd.DataFrame, today: pd.Timestamp) -> None:
-    if "desk" in table:
-        firm = [desk for desk in table["desk"].dropna().unique() if is_firm_wide(desk)]
-        table["desk"] = table["desk"].mask(table["desk"].isin(firm)).fillna("TOTAL")
-    for name in ("var", "stressed_var"):
-        if name in table and table[name].max() <= 0 and table[name].min() < 0:
-            table[name] = table[name].abs()
-            reading.facts.setdefault("units", {})[name] = "losses signed negative"
-    if table["date"].isna().any():
-        return
+def _latest_dates(table: pd.DataFrame, today: pd.Timestamp) -> pd.Series:
+    """Each component's last date up to today."""
     past = table[table["date"] <= today]
-    latest = past.groupby("component" if "component" in table else lambda _: "P&L")["date"].max()
-    if reading.feed == "var":
-        if past.empty or (latest < today).any():
-            last = f"the latest is {latest.min():%Y-%m-%d}" if len(latest) else "it has nothing that early"
-            lacking = f"{some(latest.index[latest < today])} " if (latest == today).any() else ""
-            cause = f"no {lacking}VaR for the as-of date {today:%Y-%m-%d} ({last})"
-            reading.fault(cause, "Wait for the feed, or choose the date with --as-of", "date", rule="late")
-    elif past.empty or (today - latest.min()).days > reading.settings.market.pnl_max_age_days:
+    components = past["component"] if "component" in past else pd.Series("P&L", past.index)
+    return past["date"].groupby(components).max()
+
+
+def _check_var_is_fresh(table: pd.DataFrame, today: pd.Timestamp) -> Iterator[Problem]:
+    latest = _latest_dates(table, today)
+    if (table["date"] > today).all() or (latest < today).any():
+        detail = f"the latest is {latest.min():%Y-%m-%d}" if len(latest) else "it has nothing that early"
+        lacking = f"{some(latest.index[latest < today])} VaR" if (latest == today).any() else "VaR"
+        cause = f"no {lacking} for the as-of date {today:%Y-%m-%d} ({detail})"
+        yield FeedProblem(cause, "Wait for the feed, or choose the date with --as-of", column="date", rule="late")
+
+
+def _check_pnl_is_fresh(table: pd.DataFrame, today: pd.Timestamp, max_age_days: int) -> Iterator[Problem]:
+    latest = _latest_dates(table, today)
+    if (table["date"] > today).all() or (today - latest.min()).days > max_age_days:
         cause = f"it ends on {latest.min():%Y-%m-%d}" if len(latest) else "it starts after the as-of date"
         cure = f"Bring it up to {today:%Y-%m-%d}, or raise market.pnl_max_age_days"
-        reading.fault(cause, cure, "date", rule="stale_pnl")
+        yield FeedProblem(cause, cure, column="date", rule="stale_pnl")
+
+
+def _check_defaulted_blanks(table: pd.DataFrame) -> Iterator[Problem]:
+    for name in _COLUMNS_WITH_DEFAULTS:
+        if name in table:
+            cause = "is blank, so the default applies"
+            yield BadCells(table[name].isna(), name, cause, "Fill it in, or set `fill`", rule="blank")
+
+
+def _check_controls(reading: Reading, table: pd.DataFrame) -> Iterator[Problem]:
+    control_rows = reading.options.control_rows
+    control_total = reading.options.control_total
+    cure = "Check that the file is whole"
+    if control_rows is not None and control_rows != table.index.nunique():
+        cause = f"it has {table.index.nunique():,} rows, and control_rows is {control_rows:,}"
+        yield FeedProblem(cause, cure, rule="control")
+    if control_total is not None:
+        name = amount_column(table, reading.contract)
+        total = table[name].sum() if name else np.nan
+        agrees = abs(total - control_total) <= max(0.01, 1e-9 * abs(control_total))
+        if not agrees:
+            cause = f"it adds up to {total:,.2f}, and control_total is {control_total:,.2f}"
+            yield FeedProblem(cause, cure, column=name, rule="control")

@@ -7,68 +7,109 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pyarrow as pa
 
-from ballast.feeds.reading.values import is_blank
+from ballast.feeds.reading.cells import is_blank
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_CLOCK = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$", re.I)
-_NUMERIC = re.compile(r"(\d{1,2})([-/. ])(\d{1,2})\2(\d\d|\d{4})")
+_TIME_OF_DAY = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$", re.I)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})")  # 2026-06-30
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")  # 20260630
+# 30/06/2026 or 6-30-26
+_YEAR_LAST = re.compile(r"(?P<first>\d{1,2})(?P<mark>[-/. ])(?P<second>\d{1,2})(?P=mark)(?P<year>\d\d|\d{4})")
+_EXCEL_SERIAL = re.compile(r"\d{5}(\.\d+)?")  # 46203
+_ORDINAL_ENDING = re.compile(r"(?<=\d)(st|nd|rd|th)\b")  # of 30th
+_NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d]+")
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
 @dataclass(frozen=True)
 class Dates:
-    values: np.ndarray  # NaT where blank or unreadable
+    values: np.ndarray
+    """NaT where blank or unreadable."""
     order: str
-    doubtful: np.ndarray  # rows that read two ways, when nothing in the column says which
-
-
-def _year(text: str, latest: int) -> int:
-    return int(text) if len(text) == 4 else latest - (latest - int(text)) % 100
-
-
-def _parse(text: str, day_first: bool, latest: int) -> date | None:
-    if found := re.fullmatch(r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})", text) or re.fullmatch(
-        r"(\d{4})(\d\d)(\d\d)", text
-    ):
-        return date(*map(int, found.groups()))
-    if found := _NUMERIC.fullmatch(text):
-        day, month = (found[1], found[3]) if day_first else (found[3], found[1])
-        return date(_year(found[4], latest), int(month), int(day))
-    if re.fullmatch(r"\d{5}(\.\d+)?", text):
-        return _EXCEL_EPOCH + timedelta(days=int(float(text)))
-    words = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
-    names, digits = [word for word in words if not word.isdecimal()], [word for word in words if word.isdecimal()]
-    if len(names) == 1 and len(names[0]) >= 3 and len(digits) == 2:
-        day, year = digits[::-1] if len(digits[0]) == 4 else digits
-        named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(names[0])]
-        return date(_year(year, latest), named[0], int(day)) if named and len(year) in (2, 4) else None
-    return None
+    doubtful: np.ndarray
+    """The rows that read two ways, when nothing in the column says which."""
 
 
 def read_dates(cells: pa.Array, pattern: str | None, latest_year: int) -> Dates:
     """A two-digit year is the latest such year up to `latest_year`. Each distinct text is parsed once."""
     encoded = cells.dictionary_encode()
-    texts, at = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    bare = [_CLOCK.sub("", text) for text in texts]
-    numeric = [_NUMERIC.fullmatch(text) for text in bare]
-    day_votes = sum(int(found[1]) > 12 or found[2] == "." for found in numeric if found)
-    month_votes = sum(int(found[3]) > 12 for found in numeric if found)
-    day_first = day_votes >= month_votes
+    texts = encoded.dictionary.to_pylist()
+    text_of_row = encoded.indices.to_numpy()
+    year_last = [_YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text)) for text in texts]
+    day_first_votes = sum(int(match["first"]) > 12 or match["mark"] == "." for match in year_last if match)
+    month_first_votes = sum(int(match["second"]) > 12 for match in year_last if match)
+    day_first = day_first_votes >= month_first_votes
 
-    def parse(text: str, without_clock: str) -> date | None:
-        try:
-            day = datetime.strptime(text, pattern).date() if pattern else _parse(without_clock, day_first, latest_year)
-            if day and pattern and "%y" in pattern:
-                day = day.replace(year=_year(f"{day.year % 100:02}", latest_year))
-        except (ValueError, OverflowError, re.error):
-            return None
-        return day if day and 1800 <= day.year <= 2200 else None
-
-    values = np.array(list(map(parse, texts, bare)), "datetime64[D]")
+    values = np.array([_parse(text, pattern, day_first, latest_year) for text in texts], "datetime64[D]")
     values[is_blank(encoded.dictionary)] = np.datetime64("NaT")
-    open_question = not pattern and bool(day_votes) == bool(month_votes)  # no evidence, or evidence both ways
-    doubtful = np.array([bool(open_question and found and int(found[1]) != int(found[3])) for found in numeric], bool)
-    if open_question and day_votes:
-        return Dates(values[at].astype("datetime64[s]"), "mixed", doubtful[at])
-    order = pattern or (("day first" if day_first else "month first") if any(numeric) else "unambiguous")
-    return Dates(values[at].astype("datetime64[s]"), order, doubtful[at])
+    undecided = not pattern and bool(day_first_votes) == bool(month_first_votes)  # no evidence, or some both ways
+    doubtful = np.array([undecided and _reads_two_ways(match) for match in year_last], bool)
+
+    if pattern:
+        order = pattern
+    elif day_first_votes and month_first_votes:
+        order = "mixed"
+    elif any(year_last):
+        order = "day first" if day_first else "month first"
+    else:
+        order = "unambiguous"
+    return Dates(values[text_of_row].astype("datetime64[s]"), order, doubtful[text_of_row])
+
+
+def _reads_two_ways(match: re.Match[str] | None) -> bool:
+    return match is not None and int(match["first"]) != int(match["second"])
+
+
+def _parse(text: str, pattern: str | None, day_first: bool, latest_year: int) -> date | None:
+    day: date | None
+    try:
+        if pattern:
+            day = _parse_by_pattern(text, pattern, latest_year)
+        else:
+            day = _parse_any_spelling(_TIME_OF_DAY.sub("", text), day_first, latest_year)
+    except (ValueError, OverflowError, re.error):
+        return None
+    return day if day and 1800 <= day.year <= 2200 else None
+
+
+def _parse_by_pattern(text: str, pattern: str, latest_year: int) -> date:
+    day = datetime.strptime(text, pattern).date()
+    if "%y" in pattern:
+        return day.replace(year=_full_year(f"{day.year % 100:02}", latest_year))
+    return day
+
+
+def _parse_any_spelling(text: str, day_first: bool, latest_year: int) -> date | None:
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        return date(int(match[1]), int(match[2]), int(match[3]))
+    if match := _YEAR_LAST.fullmatch(text):
+        year = _full_year(match["year"], latest_year)
+        if day_first:
+            return date(year, month=int(match["second"]), day=int(match["first"]))
+        return date(year, month=int(match["first"]), day=int(match["second"]))
+    if _EXCEL_SERIAL.fullmatch(text):
+        return _EXCEL_EPOCH + timedelta(days=int(float(text)))
+    return _parse_named_month(text, latest_year)
+
+
+def _parse_named_month(text: str, latest_year: int) -> date | None:
+    """30-Jun-26, June 30th 2026, or 2026 Jun 30."""
+    parts = _NUMBER_OR_WORD.findall(_ORDINAL_ENDING.sub("", text.lower()))
+    words = [part for part in parts if not part.isdecimal()]
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(words) != 1 or len(words[0]) < 3 or len(numbers) != 2:
+        return None
+    if len(numbers[0]) == 4:
+        year, day = numbers
+    else:
+        day, year = numbers
+    months = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(words[0])]
+    if not months or len(year) not in (2, 4):
+        return None
+    return date(_full_year(year, latest_year), months[0], int(day))
+
+
+def _full_year(digits: str, latest_year: int) -> int:
+    if len(digits) == 4:
+        return int(digits)
+    return latest_year - (latest_year - int(digits)) % 100

@@ -1,88 +1,127 @@
 """A feed as it was understood: its table, how it was read, and what is wrong with it."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ballast.feeds.fetching.sources import Source
-from ballast.schemas.contracts import Contract
-from ballast.schemas.errors import Fault, some
-from ballast.schemas.settings import Settings
+from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem, quoted
+from ballast.schemas.contracts import CONTRACTS, Contract, feed_kind
+from ballast.schemas.errors import DataError, Fault, FeedNotReady
+from ballast.schemas.records.quality import FeedFacts
+from ballast.schemas.settings import Feed, Settings
 from ballast.schemas.suites import GRADED_RULES
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Reading:
-    """`table` is indexed by the file's row numbers, and is None when the file could not be read at all."""
+    """Each step of reading and checking takes a reading and returns a fuller one."""
 
     feed: str
     source: Source
     settings: Settings
     contract: Contract
+    facts: FeedFacts
     table: pd.DataFrame | None = None
-    headers: dict[str, str] = field(default_factory=dict)  # our name → the file's
-    facts: dict[str, Any] = field(default_factory=dict)
-    faults: list[Fault] = field(default_factory=list)
+    """Indexed by the file's row numbers. None when the file could not be read at all."""
+    faults: tuple[Fault, ...] = ()
 
-    def fault(
-        self,
-        cause: str,
-        cure: str,
-        column: str = "",
-        rows: Any = (),
-        rule: str = "",
-        severity: str = "error",
-        separable: bool = False,
-    ) -> None:
-        if rule in GRADED_RULES:
-            severity = self.settings.quality.severity.get(rule, GRADED_RULES[rule][0])
-        numbers = tuple(np.unique(np.asarray(rows, int)).tolist())
-        shown = self.headers.get(column, column)
-        self.faults.append(
-            Fault(cause, cure, self.feed, self.source.location, shown, numbers, rule, severity, separable)
-        )
+    @classmethod
+    def unread(cls, feed: str, source: Source, settings: Settings, contract: Contract | None = None) -> Self:
+        """A feed of which only the bytes are known."""
+        facts = FeedFacts(source=source.location, sha256=source.sha256, bytes=len(source.data))
+        contract = contract or CONTRACTS[feed_kind(feed)]
+        return cls(feed=feed, source=source, settings=settings, contract=contract, facts=facts)
 
-    def flag(
-        self,
-        bad: Any,
-        column: str,
-        cause: str,
-        cure: str,
-        rule: str = "",
-        severity: str = "error",
-        separable: bool = True,
-    ) -> None:
-        """A fault in these rows of the table, quoting their values. Cells that are already faulted are passed over."""
-        assert self.table is not None
-        if not np.any(bad):
-            return
-        shown = self.headers.get(column, column)
-        known = [
-            row for fault in self.faults if fault.column == shown and fault.severity == "error" for row in fault.rows
-        ]
-        bad = np.asarray(bad) & ~self.table.index.isin(known)
-        if bad.any():
-            values = self.table[column][bad].dropna().unique() if column in self.table else []
-            cause = (
-                f"{quoted(values)} {cause}"
-                if len(values)
-                else f"the cell {cause}"
-                if cause.startswith("is ")
-                else cause
-            )
-            self.fault(cause, cure, column, self.table.index[bad], rule, severity, separable)
+    @property
+    def options(self) -> Feed:
+        """The feed's own section of the settings."""
+        return self.settings.feeds[self.feed]
+
+    @property
+    def headers(self) -> Mapping[str, str]:
+        """The file's header for each of our names."""
+        return self.facts.columns or {}
 
     @property
     def errors(self) -> list[Fault]:
         return [fault for fault in self.faults if fault.severity == "error"]
 
+    def with_table(self, table: pd.DataFrame) -> Self:
+        return replace(self, table=table)
 
-def quoted(values: Any) -> str:
-    def text(value: Any) -> str:
-        if isinstance(value, pd.Timestamp):
-            return value.date().isoformat()
-        return f"{value:.10g}" if isinstance(value, float) else repr(str(value)[:60])
+    def with_facts(self, facts: FeedFacts) -> Self:
+        return replace(self, facts=facts)
 
-    return some([*map(text, values[:3]), *[""] * (len(values) - 3)], 3)
+    def with_unit(self, column: str, unit: str) -> Self:
+        """The reading with a note of the unit in which a column was understood."""
+        units = {**(self.facts.units or {}), column: unit}
+        return self.with_facts(replace(self.facts, units=units))
+
+    def with_problems(self, problems: Iterable[Problem]) -> Self:
+        """The reading with a fault for each problem, in order. A cell that has an error already gets no second one."""
+        reading = self
+        for problem in problems:
+            located = reading._locate(problem) if isinstance(problem, BadCells) else problem
+            if located is not None:
+                reading = replace(reading, faults=(*reading.faults, reading._fault(located)))
+        return reading
+
+    def stopped_by(self, error: DataError) -> Self:
+        """The reading with the faults of an error that ended it. Those that waiting may cure have the rule `late`."""
+        rule = "late" if isinstance(error, FeedNotReady) else ""
+        faults = [
+            replace(fault, feed=self.feed, file=fault.file or self.source.location, rule=fault.rule or rule)
+            for fault in error.faults
+        ]
+        return replace(self, faults=(*self.faults, *faults))
+
+    def _fault(self, problem: FeedProblem) -> Fault:
+        severity = problem.severity
+        if problem.rule in GRADED_RULES:
+            severity = self.settings.quality.severity.get(problem.rule, GRADED_RULES[problem.rule].severity)
+        return Fault(
+            cause=problem.cause,
+            cure=problem.cure,
+            feed=self.feed,
+            file=self.source.location,
+            column=self.headers.get(problem.column, problem.column),
+            rows=tuple(np.unique(np.asarray(problem.rows, int)).tolist()),
+            rule=problem.rule,
+            severity=severity,
+            separable=problem.separable,
+        )
+
+    def _locate(self, cells: BadCells) -> FeedProblem | None:
+        """The bad cells by row number, with their values quoted. None if every one has an error already."""
+        assert self.table is not None
+        if not np.any(cells.where):
+            return None
+        header = self.headers.get(cells.column, cells.column)
+        reported = [row for fault in self.errors if fault.column == header for row in fault.rows]
+        bad = np.asarray(cells.where) & ~self.table.index.isin(reported)
+        if not bad.any():
+            return None
+        values = self.table[cells.column][bad].dropna().unique() if cells.column in self.table else []
+        if len(values):
+            cause = f"{quoted(values)} {cells.cause}"
+        elif cells.cause.startswith("is "):
+            cause = f"the cell {cells.cause}"
+        else:
+            cause = cells.cause
+        return FeedProblem(
+            cause,
+            cells.cure,
+            column=cells.column,
+            rows=self.table.index[bad],
+            rule=cells.rule,
+            severity=cells.severity,
+            separable=cells.separable,
+        )
+
+
+Readings = Mapping[str, Reading]
+"""Readings by the name of their feed."""

@@ -227,7 +227,7 @@ def test_a_total_row_is_never_a_position_and_an_issuer_called_total_always_is():
     rows += ",Subtotal Energy,,30,,\n3,total ,A,5,2030-01-01,0\n"
     reading = read("positions", POSITION + rows + "Grand Total,,,35,,\n")
     assert reading.table["issuer"].tolist() == ["Total", "TOTAL SA", "Total"] and not reading.faults
-    assert reading.facts["rows"] == {"read": 5, "skipped": {"total": 2}}
+    assert reading.facts.view()["rows"] == {"read": 5, "skipped": {"total": 2}}
     short = read("positions", POSITION + "1,Acme,A,10,2030-01-01,0.01\nTotal,,,35,,\n")
     assert "the total row says 35.00, and the rows add up to 10.00" in str(short.faults[0])
 

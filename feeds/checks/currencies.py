@@ -1,0 +1,18 @@
+"""Rules on currencies and exchange rates."""
+
+import pandas as pd
+
+from ballast.feeds.reading.problems import BadCells
+
+
+def check_currencies(table: pd.DataFrame, fx: pd.DataFrame | None, home: str) -> BadCells:
+    """Every row's currency is the book's own, or has an exchange rate."""
+    known = [home] if fx is None else [home, *fx["currency"]]
+    unknown = table["currency"].notna() & ~table["currency"].isin(known)
+    return BadCells(unknown, "currency", "has no exchange rate", "Add it to [feeds.fx]", separable=False)
+
+
+def check_home_rate(fx: pd.DataFrame, home: str) -> BadCells:
+    wrong = (fx["currency"] == home) & (fx["rate"] != 1)
+    cause = "is the rate of the book's own currency, so must be 1"
+    return BadCells(wrong, "rate", cause, "Quote rates in the book's currency")

@@ -1,0 +1,170 @@
+"""Rules on the trading book: each position has a rating on its matrix's scale, and what its valuation needs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated
+from ballast.feeds.reading.conventions import STATE_VALUES
+from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
+from ballast.feeds.reading.understanding import Readings
+from ballast.schemas.contracts import MATRIX, matrix_feed
+from ballast.schemas.errors import some
+from ballast.schemas.ratings import find_state
+
+_UNPRICED_PRODUCTS = ("securitisation", "other")
+_COUPONS_PER_YEAR = (1, 2, 3, 4, 6, 12)
+_LOWEST_PRICE = 0.005  # market value per unit of notional
+_HIGHEST_PRICE = 3
+
+
+@dataclass(frozen=True)
+class RatingScale:
+    """A transition matrix's states, and which positions migrate by it."""
+
+    feed: str
+    states: Sequence[str]
+    applies: pd.Series
+
+
+@dataclass(frozen=True, kw_only=True)
+class TradingBook:
+    """The positions, and what the rules need to know of each."""
+
+    table: pd.DataFrame
+    given: pd.DataFrame
+    """Which cells hold a value."""
+    products: pd.Series
+    ratings: pd.Series
+    is_equity: pd.Series
+    in_default: pd.Series
+    has_own_values: pd.Series
+    issuer_classes: list[str]
+    scales: list[RatingScale]
+
+    @cached_property
+    def needs_pricing(self) -> pd.Series:
+        return ~self.has_own_values & ~self.is_equity & ~self.in_default
+
+    @cached_property
+    def is_priced(self) -> pd.Series:
+        """Which positions need pricing and are of a product that Ballast prices."""
+        return self.needs_pricing & ~self.products.isin(_UNPRICED_PRODUCTS)
+
+
+def describe_positions(readings: Readings) -> TradingBook:
+    table = readings["positions"].table
+    assert table is not None
+    given = given_cells(table, readings["positions"].contract)
+    products = table["instrument"].fillna("bond") if "instrument" in table else pd.Series("bond", table.index)
+    ratings = table["rating"].fillna("NR")
+    is_equity = products == "equity"
+    issuer_classes = []
+    matrices = pd.Series(MATRIX, table.index)
+    if "issuer_class" in table:  # a class on any one of an issuer's positions holds for them all
+        classes = table["issuer_class"].groupby(table["issuer"]).transform("first").fillna("")
+        issuer_classes = list(classes.unique())
+        matrices = classes.map({name: matrix_feed(name, readings) for name in issuer_classes})
+    return TradingBook(
+        table=table,
+        given=given,
+        products=products,
+        ratings=ratings,
+        is_equity=is_equity,
+        in_default=is_rated(ratings, "D"),
+        has_own_values=given.filter(regex=STATE_VALUES).any(axis=1) & ~is_equity,
+        issuer_classes=issuer_classes,
+        scales=[RatingScale(feed, readings[feed].facts.states or (), matrices == feed) for feed in matrices.unique()],
+    )
+
+
+def check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp) -> Iterator[Problem]:
+    for scale in book.scales:
+        yield from _check_ratings(book, scale, readings["positions"].settings.irc.unrated)
+        yield from _check_own_values(book, scale)
+        if "curves" not in readings:
+            yield from _check_none_needs_curves(book, scale)
+    yield from _check_terms_are_given(book)
+    yield from _check_recovery(book)
+    yield from _check_schedule(book, today)
+    if "notional" in book.table and "market_value" in book.table:
+        yield from _check_prices(book)
+
+
+def _check_ratings(book: TradingBook, scale: RatingScale, fallback: str | None) -> Iterator[Problem]:
+    off_scale = scale.applies & ~is_on_scale(book.ratings, scale.states)
+    unrated = is_rated(book.ratings, "NR")
+    if not fallback or find_state(fallback, scale.states) is None:
+        worst_live_rating = scale.states[-2]
+        cure = f'Rate it, or name a fallback: irc.unrated = "{worst_live_rating}"'
+        yield BadCells(off_scale & unrated, "rating", "is no rating", cure)
+    cause = f"is not on the scale of {scale.feed} ({some(scale.states, 25)})"
+    yield BadCells(off_scale & ~unrated, "rating", cause, "Correct it, or extend the matrix")
+
+
+def _check_own_values(book: TradingBook, scale: RatingScale) -> Iterator[Problem]:
+    valued = scale.applies & book.has_own_values
+    if not valued.any():
+        return
+    for state in scale.states:
+        name = f"value_{state}"
+        lacking = valued & ~book.given[name] if name in book.given else valued
+        yield BadCells(lacking, name, "is missing", "A position with its own values needs one for every state")
+
+
+def _check_none_needs_curves(book: TradingBook, scale: RatingScale) -> Iterator[Problem]:
+    to_price = scale.applies & book.needs_pricing & book.given["notional"]
+    if to_price.any():
+        cause = "these positions need pricing, and the book has no curves"
+        cure = "Add [feeds.curves], or give the positions value_<rating> columns"
+        yield FeedProblem(cause, cure, rows=to_price.index[to_price])
+
+
+def _check_terms_are_given(book: TradingBook) -> Iterator[Problem]:
+    lacking = (book.has_own_values | book.is_equity) & ~book.given["market_value"]
+    yield BadCells(lacking, "market_value", "is missing", "Equities and positions with their own values need it")
+    priced = book.is_priced
+    cure = "Give it market_value and value_<rating> columns"
+    yield BadCells(book.needs_pricing & ~priced, "instrument", "is not a product that Ballast prices", cure)
+    for name in ("notional", "maturity"):
+        cure = "Give notional and maturity, or market_value and value_<rating> columns"
+        yield BadCells(priced & ~book.given[name], name, "is missing", cure)
+    if "coupon" in book.table:
+        lacking = priced & book.products.isin(["bond", "floating"]) & ~book.given["coupon"]
+        yield BadCells(lacking, "coupon", "is blank", "Give it, or 0 for a zero-coupon bond")
+
+
+def _check_recovery(book: TradingBook) -> Iterator[Problem]:
+    columns = [name for name in ("lgd", "recovery") if name in book.table]
+    if columns:
+        lacking = book.is_priced & ~book.given["lgd"] & ~book.given["recovery"]
+        yield BadCells(lacking, columns[0], "is blank", "Fill it in, or set `fill`")
+    if len(columns) == 2:
+        disagree = (book.table["lgd"] + book.table["recovery"] - 1).abs() > 1e-6
+        yield BadCells(disagree, "lgd", "and the recovery do not add up to 1", "Correct one")
+
+
+def _check_schedule(book: TradingBook, today: pd.Timestamp) -> Iterator[Problem]:
+    if "coupons_per_year" in book.table:
+        uneven = book.given["coupons_per_year"] & ~book.table["coupons_per_year"].isin(_COUPONS_PER_YEAR)
+        cause = "does not divide the year into whole months"
+        yield BadCells(uneven, "coupons_per_year", cause, "Use 1, 2, 3, 4, 6 or 12")
+    if "maturity" in book.table:
+        matured = (book.table["maturity"] < today) & ~book.is_equity & ~book.in_default
+        cause = f"is before the as-of date {today:%Y-%m-%d}"
+        yield BadCells(matured, "maturity", cause, "Remove the position, or correct --as-of", rule="matured")
+
+
+def _check_prices(book: TradingBook) -> Iterator[Problem]:
+    """A bond's market value against its notional. A CDS's value may be anything."""
+    value = book.table["market_value"]
+    notional = book.table["notional"]
+    price = (value / notional).where(book.is_priced & (book.products != "cds") & (value != notional))
+    cause = "is zero, or its sign is not the notional's"
+    yield BadCells(price <= 0, "market_value", cause, "Correct it, or leave it blank to use the curve")
+    implausible = (price < _LOWEST_PRICE) | (price > _HIGHEST_PRICE)
+    cause = "is out of all proportion to the notional"
+    cure = "Give the two in the same unit, or set the feed's `scale`"
+    yield BadCells(implausible, "market_value", cause, cure, rule="price", separable=False)

@@ -1,0 +1,164 @@
+"""Reading a feed whose contract names its columns: find them, keep the data rows, and type the cells."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from ballast.feeds.reading.added_columns import IGNORED_PREFIX, added_columns
+from ballast.feeds.reading.columns import FileColumn, read_constant, read_date_column, read_text_column
+from ballast.feeds.reading.headers import ColumnPlaces, find_column, map_columns, split_header
+from ballast.feeds.reading.layouts import WideColumns, lengthen, upright_curves, wide_columns
+from ballast.feeds.reading.missing_columns import check_column_settings, lacking_columns, report_missing_columns
+from ballast.feeds.reading.number_columns import NumberReader
+from ballast.feeds.reading.numerals import Numerals, rescale
+from ballast.feeds.reading.problems import FeedProblem
+from ballast.feeds.reading.rows import DataRows, find_data_rows
+from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.understanding import Reading, Readings
+from ballast.schemas.contracts import Column
+from ballast.schemas.errors import DataError, FeedNotReady
+from ballast.schemas.settings import Feed
+
+_TOTAL_TOLERANCE = 1e-4  # of the gross amount
+
+
+def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> Reading:
+    """The reading with its table. If a step fails it has no table, and keeps what the earlier steps found."""
+    options = reading.options
+    try:
+        sheet = _without_ignored(sheet, options)
+        if reading.feed == "curves":
+            sheet = upright_curves(sheet)
+        wide = wide_columns(sheet, reading)
+        if wide:  # its totals and notes must go before its rows are repeated
+            data = find_data_rows(sheet, _wide_places(sheet, reading, wide), reading.contract, options)
+            reading = data.recorded_in(reading)
+            sheet = lengthen(data.sheet, wide, options.across or "component")
+            data = replace(data, sheet=sheet, units={}, closing_total=None)
+
+        reading, places = _find_columns(reading, sheet, known)
+        check_column_settings(reading, is_wide=bool(wide))
+        reading = report_missing_columns(reading)
+        if lacking_columns(reading):
+            return reading
+
+        if not wide:
+            data = find_data_rows(sheet, places, reading.contract, options)
+            reading = data.recorded_in(reading)
+        if not len(data.sheet.rows):
+            raise _no_data(options)
+    except DataError as error:
+        return reading.stopped_by(error)
+    return _type_cells(reading, data, places, as_of)
+
+
+def _without_ignored(sheet: Sheet, options: Feed) -> Sheet:
+    """The sheet with each ignored column under a header that matches nothing."""
+    headers = list(sheet.headers)
+    for ignored in options.ignore:
+        index = find_column(headers, ignored)
+        if index is not None:
+            headers[index] = f"{IGNORED_PREFIX}{index + 1} (ignored)"
+    return replace(sheet, headers=headers)
+
+
+def _chosen_columns(reading: Reading) -> dict[str, str | int]:
+    """The part of the `columns` setting that is about the contract's columns."""
+    return {ours: theirs for ours, theirs in reading.options.columns.items() if reading.contract.get(ours)}
+
+
+def _wide_places(sheet: Sheet, reading: Reading, wide: WideColumns) -> ColumnPlaces:
+    places = map_columns(sheet.headers, reading.contract, _chosen_columns(reading))
+    for ours, by_label in wide.items():
+        places |= {f"{ours} {label}": index for label, index in by_label.items()}
+    return places
+
+
+def _find_columns(reading: Reading, sheet: Sheet, known: Readings) -> tuple[Reading, ColumnPlaces]:
+    """Where each of our columns stands, and the reading with those that other feeds add to its contract."""
+    added = added_columns(sheet, reading, known)
+    reading = replace(reading, contract=reading.contract.with_columns(added))
+    placed = {column.name: index for column, index in added.items()}
+    places = map_columns(sheet.headers, reading.contract, _chosen_columns(reading), placed)
+    headers = [header.strip() for header in sheet.headers]
+    used = {name: headers[index] or str(index + 1) for name, index in places.items()}
+    unused = [header for index, header in enumerate(headers) if header and index not in places.values()]
+    facts = replace(reading.facts, columns=used, unused_columns=unused, layout=sheet.layout)
+    return reading.with_facts(facts), places
+
+
+def _no_data(options: Feed) -> DataError:
+    cause = "it has no data rows, and an empty feed never counts as zero"
+    if options.where or options.rows:
+        return DataError.of(cause, "Correct `where` or `rows`")
+    return FeedNotReady.of(cause, "Wait for the data")
+
+
+def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: date) -> Reading:
+    sheet = data.sheet
+    contract = reading.contract
+    options = reading.options
+    columns = [column for column in contract.columns if column.name in places or column.name in options.defaults]
+    numeric = [column.name for column in columns if column.numeric and column.name in places]
+    numerals = {name: Numerals.of(sheet.columns[places[name]]) for name in numeric}
+    number_reader = NumberReader(reading, sheet.format, sheet.rows, numerals)
+    table = pd.DataFrame(index=pd.Index(sheet.rows, name="row"))
+    factors = {}
+    for column in sorted(columns, key=lambda column: column.numeric):  # amounts are checked against `currency`
+        name = column.name
+        if name not in places:
+            table[name], problems = read_constant(column, options.defaults[name], as_of)
+            reading = reading.with_problems(problems)
+        elif column.numeric:
+            remark = data.units.get(name) or split_header(reading.headers[name]).remark
+            numbers = number_reader.read(column, remark, table.get("currency"))
+            table[name] = numbers.values
+            factors[name] = numbers.factor
+            reading = numbers.recorded_in(reading)
+        elif column.kind == "date":
+            source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
+            table[name], reading = _dates(reading, source, as_of)
+        else:
+            source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
+            table[name], problems = read_text_column(source, from_workbook=sheet.format.name == "Excel")
+            reading = reading.with_problems(problems)
+        if name in options.fill:
+            table[name], reading = _fill_blanks(reading, column, table[name], as_of)
+    if options.number_rows and contract.has_row_ids:
+        table[contract.key[0]] = "row " + table.index.astype("str")
+    amount = contract.amount
+    if data.closing_total and amount in places and not reading.errors:
+        total = _check_total(reading, data.closing_total, places[amount], table[amount], factors[amount])
+        reading = reading.with_problems(total)
+    return reading.with_table(table[[name for name in contract.names if name in table]])
+
+
+def _dates(reading: Reading, source: FileColumn, as_of: date) -> tuple[np.ndarray, Reading]:
+    dates = read_date_column(source, reading, as_of)
+    orders = {**(reading.facts.dates or {}), source.column.name: dates.order}
+    reading = reading.with_facts(replace(reading.facts, dates=orders))
+    return dates.values, reading.with_problems(dates.problems)
+
+
+def _fill_blanks(reading: Reading, column: Column, values: pd.Series, as_of: date) -> tuple[pd.Series, Reading]:
+    constant, problems = read_constant(column, reading.options.fill[column.name], as_of)
+    filled = {**(reading.facts.filled or {}), column.name: int(values.isna().sum())}
+    reading = reading.with_facts(replace(reading.facts, filled=filled))
+    return values.fillna(constant), reading.with_problems(problems)
+
+
+def _check_total(
+    reading: Reading, total_row: Sheet, index: int, amounts: pd.Series, factor: float
+) -> Iterator[FeedProblem]:
+    """The file's own total against the sum of its rows."""
+    column = reading.contract.get(reading.contract.amount)
+    assert column is not None
+    numbers = Numerals.of(total_row.columns[index]).read(reading.facts.decimal or ".", column)
+    stated = rescale(numbers.values, factor)[0]
+    if not np.isnan(stated) and abs(stated - amounts.sum()) > _TOTAL_TOLERANCE * amounts.abs().sum():
+        cause = f"the total row says {stated:,.2f}, and the rows add up to {amounts.sum():,.2f}"
+        cure = "Check that no row is missing"
+        yield FeedProblem(cause, cure, column=column.name, rows=total_row.rows, rule="total_row")
