@@ -7,9 +7,9 @@ import json
 import os
 import uuid
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ballast.schemas.errors import BallastError
+from ballast.schemas.errors import BallastError, VerificationError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,27 +26,42 @@ def file_sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def to_json(value: Any, indent: int | None = None) -> bytes:
+def has_hash(path: Path, digest: str) -> bool:
+    return path.is_file() and file_sha256(path) == digest
+
+
+def read_checked(path: Path, digest: str) -> bytes:
+    """A file's bytes, if they are those that were stored."""
+    if not path.is_file():
+        raise VerificationError(f"{path} is missing. Restore it from a backup.")
+    data = path.read_bytes()
+    if sha256(data) != digest:
+        raise VerificationError(f"{path} is changed. Restore it from a backup.")
+    return data
+
+
+def to_json(value: object, indent: int | None = None) -> bytes:
     """Strict JSON: a NaN is a fault in a calculation, and must not be stored as if it were a figure."""
     return json.dumps(value, indent=indent, allow_nan=False).encode() + b"\n"
 
 
-def fingerprint(*parts: Any) -> str:
+def fingerprint(*parts: object) -> str:
     return sha256(json.dumps(parts, sort_keys=True).encode())
 
 
-def check_version(document: dict[str, Any], what: object) -> None:
-    if document["format_version"] > FORMAT_VERSION:
-        raise BallastError(f"{what} has format version {document['format_version']}, from a later Ballast. Upgrade.")
+def check_version(format_version: int, path: Path) -> None:
+    if format_version > FORMAT_VERSION:
+        raise BallastError(f"{path} has format version {format_version}, from a later Ballast. Upgrade.")
 
 
 def to_parquet(table: pd.DataFrame) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    arrow, sink = pa.Table.from_pandas(table, preserve_index=False), pa.BufferOutputStream()
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
     arrow = arrow.replace_schema_metadata({"ballast_format_version": str(FORMAT_VERSION)})
     repeating = [field.name for field in arrow.schema if not pa.types.is_floating(field.type)]
+    sink = pa.BufferOutputStream()
     pq.write_table(arrow, sink, compression="zstd", compression_level=1, use_dictionary=repeating)
     return bytes(sink.getvalue())
 
@@ -60,6 +75,7 @@ def from_parquet(data: bytes) -> pd.DataFrame:
 
 
 def write_through(path: Path, data: bytes) -> None:
+    """Write, and wait until the bytes are on the disk."""
     with path.open("wb") as file:
         file.write(data)
         file.flush()
@@ -79,6 +95,8 @@ def move(source: Path, target: Path) -> None:
 
 
 def write_atomically(path: Path, data: bytes, scratch: Path) -> None:
+    """A reader sees the old file or the new one, never a part. `scratch` is a folder on the same disk."""
     scratch.mkdir(parents=True, exist_ok=True)
-    write_through(draft := scratch / uuid.uuid4().hex, data)
+    draft = scratch / uuid.uuid4().hex
+    write_through(draft, data)
     move(draft, path)
