@@ -1,4 +1,7 @@
-"""The Basel IRB formula for corporate exposures (CRR Art. 153), which IRC and credit EC share."""
+"""The Basel IRB formula for corporate exposures (CRR Art. 153), which IRC and credit EC share.
+
+Arguments broadcast against each other. PD is for one year; PD, LGD and correlation are fractions.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +20,7 @@ def maturity_factor(pd: ArrayLike, maturity_years: ArrayLike) -> np.ndarray:
 
 
 def conditional_pd(pd: ArrayLike, correlation: ArrayLike, factor: ArrayLike) -> np.ndarray:
-    """PD given the systematic factor; a negative factor is a bad year."""
+    """Φ((Φ⁻¹(PD) − √R·y) / √(1 − R)): PD given the systematic factor y. A negative one is a bad year."""
     rho = np.asarray(correlation, float)
     return ndtr((ndtri(pd) - np.sqrt(rho) * factor) / np.sqrt(1 - rho))
 
@@ -25,6 +28,6 @@ def conditional_pd(pd: ArrayLike, correlation: ArrayLike, factor: ArrayLike) -> 
 def capital_rate(
     pd: ArrayLike, lgd: ArrayLike, correlation: ArrayLike, maturity_years: ArrayLike, confidence: float
 ) -> np.ndarray:
-    """LGD · [Φ((Φ⁻¹(PD) + √R·Φ⁻¹(α)) / √(1 − R)) − PD] · maturity factor."""
+    """Capital for one unit of EAD: LGD · [Φ((Φ⁻¹(PD) + √R·Φ⁻¹(α)) / √(1 − R)) − PD] · maturity factor."""
     unexpected = conditional_pd(pd, correlation, -ndtri(confidence)) - pd
     return unexpected * lgd * maturity_factor(pd, maturity_years)

@@ -38,6 +38,7 @@ class LossDistribution:
         return np.cumsum(self.probabilities[::-1])
 
     def index(self, level: float) -> int:
+        """Where the quantile stands in `losses`."""
         # The slack keeps rounding from pushing an exact tie, such as 1 in 1,000 at 99.9%, to the next loss.
         beyond = int(np.searchsorted(self._from_top, (1 - level) * (1 + 1e-9), side="right"))
         return max(len(self.losses) - 1 - beyond, 0)
@@ -61,8 +62,11 @@ class LossDistribution:
 
     def _tail_error(self, level: float) -> float:
         """Standard error of the probability beyond the quantile."""
+        if not self.draws:
+            return 0.0
         tail = self.probabilities[self.index(level) :]
-        return float(np.sqrt(max(np.sum(tail**2) - tail.sum() ** 2 / self.draws, 0))) if self.draws else 0.0
+        variance = np.sum(tail**2) - tail.sum() ** 2 / self.draws
+        return float(np.sqrt(max(variance, 0)))
 
     def interval(self, level: float) -> tuple[float, float]:
         """95% interval of the quantile: the tail probability's interval, read back through the distribution."""
@@ -72,6 +76,8 @@ class LossDistribution:
     def standard_error(self, level: float) -> float:
         """Of the quantile, and steadier than the interval in a small sample: the tail's slope is taken over a wide
         stretch, and one more tail path of ordinary weight is allowed for, since such paths are rare and weigh most."""
+        if not self.draws:
+            return 0.0
         tail = 1 - level
         slope = (self.quantile(1 - tail / 2) - self.quantile(1 - min(4 * tail, 1))) / np.log(8)
-        return float(slope * np.hypot(self._tail_error(level), 1 / self.draws) / tail) if self.draws else 0.0
+        return float(slope * np.hypot(self._tail_error(level), 1 / self.draws) / tail)

@@ -1,12 +1,13 @@
 """The compiled inner loops.
 
 They stay in one file because numba's cache does not notice a change in a kernel called from another.
-None uses fast-math or a library function beyond the square root, so a draw is the same bits in a vector
+None uses fast-math, and no draw a library function beyond the square root, so a draw is the same bits in a vector
 lane, a scalar tail or another thread.
 """
 
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast  # noqa: TID251 - numba infers the kernels' types, which mypy cannot express
 
 import numpy as np
 from numba import njit, types
@@ -16,8 +17,8 @@ from numpy import int32 as i32
 from numpy import uint32 as u32
 
 BLOCK = 1024  # paths whose working set stays in the first-level cache
-LANE = 8  # thresholds compared in one pass; their number is padded to a multiple of it
-RECOVERY_GRID = np.linspace(-6, 6, 97)
+LANE = 8  # states handled in one pass; their number is padded to a multiple of it
+RECOVERY_GRID = np.linspace(-6, 6, 97)  # values of the normal driver of LGD, between which LGD is interpolated
 
 # A year has four independent normal draws, in a Haar basis: the year's sum, then the differences between
 # its halves and within each half. That is the same law as one draw a quarter, but a one-year period needs
@@ -28,14 +29,16 @@ SCHEDULES = (((0, 1), (1, 1), (2, 1), (3, 1)), ((0, 2), (2, 2)), ((0, 3),), ((3,
 SLOTS = [period for schedule in SCHEDULES for period in schedule]
 FIRST_SLOT = np.cumsum([0, *map(len, SCHEDULES)])
 SLOT_WEIGHTS = np.array([HAAR[:, q : q + n].sum(axis=1) / np.sqrt(n) for q, n in SLOTS], f32)
-DRAWS_NEEDED = np.array([4, 2, 4, 4, 1])
+DRAWS_NEEDED = np.array([4, 2, 4, 4, 1])  # by schedule
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Function) -> Function:
     try:
-        return njit(function, nogil=True, error_model="numpy", cache=True)
+        return cast(Function, njit(function, nogil=True, error_model="numpy", cache=True))
     except RuntimeError:  # no writable folder for the cache: compile in every process
-        return njit(function, nogil=True, error_model="numpy")
+        return cast(Function, njit(function, nogil=True, error_model="numpy"))
 
 
 @intrinsic
@@ -100,6 +103,7 @@ def fill_normals(words_a: Any, words_b: Any, key_a: Any, key_b: Any, bits: Any, 
 
 @compiled
 def _systematic(factors: Any, index: Any, weight: Any, slot: int, start: int, out: Any) -> None:
+    """Y = Σ loading × factor, for one name and period."""
     loading, factor = weight[0], factors[index[0], slot, start:]
     for p in range(len(out)):
         out[p] = loading * factor[p]
@@ -112,6 +116,7 @@ def _systematic(factors: Any, index: Any, weight: Any, slot: int, start: int, ou
 
 @compiled
 def _asset_returns(draws: Any, slot: int, systematic: Any, rho: float, scale: Any, out: Any) -> None:
+    """X = (√ρ·Y + √(1 − ρ)·ε) × the copula's scale."""
     common, own = f32(np.sqrt(rho)), f32(np.sqrt(1 - rho))
     w0, w1, w2, w3 = SLOT_WEIGHTS[slot]
     z0, z1, z2, z3 = draws[0], draws[1], draws[2], draws[3]
@@ -147,52 +152,115 @@ def _recovery_cell(words: Any, path: int, key: Any, slot: int, systematic: float
 
 
 @compiled
-def run_legs(
-    scenarios: Any, legs: Any, losses: Any, recoveries: Any, tie: float, out: Any, weights: Any, tally: Any
-) -> None:
+def _add_state_losses(returns: Any, thresholds: Any, losses: Any, total: Any) -> None:
+    """`total += losses[state]`, as a tree of choices, which vectorises where a look-up would not."""
+    for k in range(0, len(losses), LANE):
+        lowest = thresholds[k - 1] if k else f32(-np.inf)
+        t0, t1, t2, t3, t4, t5, t6, t7 = thresholds[k : k + LANE]
+        l0, l1, l2, l3, l4, l5, l6, l7 = losses[k : k + LANE]
+        for p in range(len(returns)):
+            x = returns[p]
+            worse = (l3 if x >= t2 else l2) if x >= t1 else (l1 if x >= t0 else l0)
+            better = (l7 if x >= t6 else l6) if x >= t5 else (l5 if x >= t4 else l4)
+            loss = better if x >= t3 else worse
+            total[p] += loss if (x >= lowest) & (x < t7) else 0.0
+
+
+@compiled
+def _add_default_losses(returns: Any, threshold: Any, loss: float, total: Any) -> None:
+    for p in range(len(returns)):
+        total[p] += loss if returns[p] < threshold else 0.0
+
+
+@compiled
+def run_legs(draws: Any, legs: Any, recoveries: Any, tie: float, out: Any, weights: Any, tally: Any) -> None:
     """Add each leg's loss to `out[slot, path]`; or, given path `weights`, add them to `tally[leg, outcome]`.
 
     An outcome is a state, or past the states a node of the recovery grid. Legs of one name must be adjacent.
     """
-    words, factors, scales = scenarios
-    keys, schedules, rhos, factor_index, factor_weight, thresholds, migrates = legs
-    paths, states = words.shape[2], losses.shape[1]
-    draws = np.zeros((4, BLOCK), f32)
+    words, factors, scales = draws
+    keys, schedules, rhos, factor_index, factor_weight, thresholds, losses, migrates = legs
+    paths, first_node = words.shape[2], tally.shape[1] - recoveries.shape[1]
+    shocks = np.zeros((4, BLOCK), f32)
     for start in range(0, paths, BLOCK):
         size = min(BLOCK, paths - start)
         systematic, returns, state = np.empty(size, f32), np.empty(size, f32), np.empty(size, u32)
         drawn = 0
         for leg in range(len(keys)):
-            key, schedule, loss = keys[leg], schedules[leg], losses[leg]
+            key, schedule = keys[leg], schedules[leg]
             if key[0] != keys[leg - 1, 0] or key[1] != keys[leg - 1, 1]:
                 drawn = 0
             while drawn < DRAWS_NEEDED[schedule]:
                 word_a, word_b = words[drawn, 0, start:], words[drawn, 1, start:]
-                fill_normals(word_a, word_b, key[0], key[1], state, draws[drawn, :size])
+                fill_normals(word_a, word_b, key[0], key[1], state, shocks[drawn, :size])
                 drawn += 1
             for slot in range(FIRST_SLOT[schedule], FIRST_SLOT[schedule + 1]):
                 _systematic(factors, factor_index[leg], factor_weight[leg], slot, start, systematic)
-                _asset_returns(draws, slot, systematic, rhos[leg], scales[slot, start:], returns)
-                if not (migrates[leg] or len(weights) or recoveries.shape[1]):  # default only: no look-up
-                    cut, on_default, total = thresholds[leg, 0], loss[0], out[slot, start:]
-                    for p in range(size):
-                        total[p] += on_default if returns[p] < cut else 0.0
-                    continue
-                _states(returns, thresholds[leg], state)
+                _asset_returns(shocks, slot, systematic, rhos[leg], scales[slot, start:], returns)
                 if len(weights):
+                    _states(returns, thresholds[leg], state)
                     for p in range(size):
                         tally[leg, state[p]] += weights[start + p]
+                elif migrates[leg]:
+                    _add_state_losses(returns, thresholds[leg], losses[leg], out[slot, start:])
                 else:
-                    total = out[slot, start:]
-                    for p in range(size):
-                        total[p] += loss[state[p]]
-                if recoveries.shape[1]:
-                    for p in range(size):
-                        if state[p] == 0:
-                            node, part = _recovery_cell(words, start + p, key, slot, systematic[p], tie)
-                            if len(weights):
-                                tally[leg, states + node] += weights[start + p] * (1 - part)
-                                tally[leg, states + node + 1] += weights[start + p] * part
-                            else:
-                                extra = recoveries[leg, node] * (1 - part) + recoveries[leg, node + 1] * part
-                                out[slot, start + p] += extra
+                    _add_default_losses(returns, thresholds[leg, 0], losses[leg, 0], out[slot, start:])
+                for p in range(size if recoveries.shape[1] else 0):
+                    if returns[p] < thresholds[leg, 0]:
+                        node, part = _recovery_cell(words, start + p, key, slot, systematic[p], tie)
+                        if len(weights):
+                            tally[leg, first_node + node] += weights[start + p] * (1 - part)
+                            tally[leg, first_node + node + 1] += weights[start + p] * part
+                        else:
+                            extra = recoveries[leg, node] * (1 - part) + recoveries[leg, node + 1] * part
+                            out[slot, start + p] += extra
+
+
+@compiled
+def multiply_transforms(odds: Any, kind: Any, steps: Any, roots: Any, first: int, real: Any, imag: Any) -> None:
+    """For the exact engine: multiply every name's characteristic function into `real` and `imag`.
+
+    `steps` are its losses in lattice units. A loss between two points is split between them, keeping its mean.
+    """
+    size, band = len(roots), real.shape[1]
+    cos, sin = np.empty((steps.shape[1], band)), np.empty((steps.shape[1], band))
+    a, b = np.empty(band), np.empty(band)
+    alive = np.ones(len(real), np.bool_)
+    for name in range(len(steps)):
+        for k in range(steps.shape[1]):
+            below = int(np.floor(steps[name, k]))
+            part, stride = steps[name, k] - below, below % size
+            at = stride * first % size
+            for t in range(band):
+                value = roots[at] * (1 - part + part * roots[(first + t) % size])
+                cos[k, t], sin[k, t] = value.real, value.imag
+                at = at + stride - size if at + stride >= size else at + stride
+        for y in range(len(real)):
+            if not alive[y]:
+                continue
+            re, im = real[y], imag[y]
+            for t in range(band):
+                a[t] = b[t] = 0.0
+            for k in range(steps.shape[1]):
+                p, c, s = odds[kind[name], y, k], cos[k], sin[k]
+                for t in range(band):
+                    a[t] += p * c[t]
+                    b[t] += p * s[t]
+            for t in range(band):
+                re[t], im[t] = re[t] * a[t] - im[t] * b[t], re[t] * b[t] + im[t] * a[t]
+            # No factor exceeds one in size, so a product that has vanished stays so.
+            if name % 16 == 15 and np.max(np.abs(re) + np.abs(im)) < 1e-14:
+                alive[y], re[:], im[:] = False, 0.0, 0.0
+        if not alive.any():
+            return
+
+
+@compiled
+def add_pool_moments(systematic: Any, place: Any, terms: Any, mean: Any, variance: Any) -> None:
+    """For the loan book: add each pool's mean loss and its variance, given the systematic factor of its place."""
+    for pool in range(len(place)):
+        threshold, loading, loss, squared_losses = terms[pool]
+        for path, factor in enumerate(systematic[place[pool]]):
+            probability = 0.5 * math.erfc((loading * factor - threshold) / math.sqrt(2))
+            mean[path] += loss * probability
+            variance[path] += squared_losses * probability * (1 - probability)

@@ -1,30 +1,41 @@
 """What the engine simulates: for each name and schedule of periods, the odds and the loss of every state."""
 
 from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr, ndtri, stdtrit
 
 from ballast.models.engine.kernel import LANE, RECOVERY_GRID, SCHEDULES
-from ballast.models.engine.scenarios import FactorSet, Sampling, student_scale
-from ballast.models.frames import keys
-from ballast.schemas.settings import Factors
+from ballast.models.engine.sampling import FactorSet, Sampling, student_scale
 
-SCHEDULE_BUCKET = np.array([3, 6, 9, 9, 12])  # nine months are followed by a period of three
-SCHEDULE_MONTHS = np.array([3 * periods[0][1] for periods in SCHEDULES])
-SCHEDULE_PERIODS = np.array([len(periods) for periods in SCHEDULES])
-WHOLE_YEAR = 4
+
+class Schedule(IntEnum):
+    """The ways in which a year is cut into periods, in the order of the kernel's SCHEDULES."""
+
+    QUARTERS = 0
+    HALVES = 1
+    NINE_MONTHS = 2
+    LAST_QUARTER = 3  # what follows the nine months
+    WHOLE_YEAR = 4
+
+
+SCHEDULE_BUCKET = np.array([3, 6, 9, 9, 12])  # the liquidity bucket that each schedule belongs to
+SCHEDULE_MONTHS = np.array([3 * periods[0][1] for periods in SCHEDULES])  # the length of one period
+SCHEDULE_PERIODS = np.array([len(periods) for periods in SCHEDULES])  # periods in the year
 
 
 @dataclass(frozen=True)
 class Legs:
-    """One row per name and schedule, sorted by name. States run from default (0) up to the best rating."""
+    """One row per name and schedule, sorted by name. States run from default (0) up to the best rating.
+
+    An outcome is a state or, where LGD is random, a node of the recovery grid.
+    """
 
     factors: FactorSet
-    keys: np.ndarray  # (legs, 4)
-    schedule: np.ndarray  # (legs,) index into SCHEDULES
+    keys: np.ndarray  # (legs, 4): the name's key to the random numbers
+    schedule: np.ndarray  # (legs,)
     correlation: np.ndarray  # (legs,) ρ
     factor_index: np.ndarray  # (legs, terms)
     factor_weight: np.ndarray  # (legs, terms): loadings of the name's systematic factor, of unit variance
@@ -35,18 +46,39 @@ class Legs:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def take(self, rows: np.ndarray) -> Self:
-        return replace(self, **{item.name: getattr(self, item.name)[rows] for item in fields(self)[1:]})
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Every field that has a row for each leg."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.name != "factors"}
 
-    def in_bucket(self, bucket: int | None) -> Self:
-        return self.take(SCHEDULE_BUCKET[self.schedule] == bucket) if bucket else self
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(self.factors, **{name: array[rows] for name, array in self.arrays().items()})
+
+    def with_losses_scaled(self, factors: np.ndarray | float) -> Self:
+        """The same legs with every loss multiplied, by one number or by a column of them."""
+        return replace(self, losses=self.losses * factors, recoveries=self.recoveries * factors)
+
+    @property
+    def bucket(self) -> np.ndarray:
+        """Each leg's liquidity bucket, in months."""
+        return SCHEDULE_BUCKET[self.schedule]
 
     @property
     def buckets(self) -> list[int]:
-        return sorted(set(SCHEDULE_BUCKET[self.schedule].tolist()))
+        return sorted(set(self.bucket.tolist()))
+
+    def in_bucket(self, bucket: int | None) -> Self:
+        """The legs of one bucket, or for None all of them."""
+        return self.take(self.bucket == bucket) if bucket else self
+
+    @property
+    def has_random_lgd(self) -> bool:
+        return self.recoveries.shape[1] > 0
 
     def thresholds(self, degrees_of_freedom: float | None = None) -> np.ndarray:
-        """The asset returns that part the states: the inverse law of the cumulative probability."""
+        """The asset returns that part the states, shaped (legs, states − 1): Φ⁻¹ of the cumulative probability.
+
+        Each is computed from its nearer tail, where the probability has all its digits.
+        """
         below = np.cumsum(self.probabilities, axis=1)[:, :-1]
         above = np.cumsum(self.probabilities[:, ::-1], axis=1)[:, -2::-1]
         tail = np.maximum(np.minimum(below, above), 0)
@@ -54,46 +86,49 @@ class Legs:
         return np.where(tail > 0, distance, np.inf) * np.where(below < above, -1, 1)
 
     def for_kernel(self, sampling: Sampling) -> tuple[np.ndarray, ...]:
-        cuts = self.thresholds(sampling.degrees_of_freedom)
-        cuts = np.pad(cuts, ((0, 0), (0, -cuts.shape[1] % LANE)), constant_values=np.inf)
+        """The arrays in the kernel's types, with states that are never reached filling its last lane."""
+        padding = -self.losses.shape[1] % LANE
+        thresholds = np.sort(self.thresholds(sampling.degrees_of_freedom), axis=1)
+        thresholds = np.pad(thresholds, ((0, 0), (0, padding + 1)), constant_values=np.inf)
         migrates = (self.losses * self.probabilities)[:, 1:].any(axis=1)
-        arrays = (self.keys, self.schedule, self.correlation, self.factor_index, self.factor_weight, cuts, migrates)
-        kinds = (np.uint32, np.int64, np.float64, np.int64, np.float32, np.float32, np.bool_)
-        return tuple(np.array(array, kind, order="C") for array, kind in zip(arrays, kinds))
+        typed = (
+            (self.keys, np.uint32),
+            (self.schedule, np.int64),
+            (self.correlation, np.float64),
+            (self.factor_index, np.int64),
+            (self.factor_weight, np.float32),
+            (thresholds, np.float32),
+            (np.pad(self.losses, ((0, 0), (0, padding))), np.float64),
+            (migrates, np.bool_),
+        )
+        return tuple(np.array(array, kind, order="C") for array, kind in typed)
+
+    def outcome_losses(self) -> np.ndarray:
+        """Shaped (legs, outcomes)."""
+        return np.hstack([self.losses, self.recoveries])
 
     def expected_outcomes(self, sampling: Sampling) -> np.ndarray:
-        """How often a year each leg meets each state, and each recovery node, with no sampling noise."""
+        """How often a year each leg meets each outcome, with no sampling noise."""
         outcomes = self.probabilities
-        if self.recoveries.shape[1]:
+        if self.has_random_lgd:
             outcomes = np.hstack([outcomes, self._recovery_odds(sampling)])
         return outcomes * SCHEDULE_PERIODS[self.schedule, None]
 
     def _recovery_odds(self, sampling: Sampling) -> np.ndarray:
+        """The chance of a default with LGD's driver at each node z: φ(z)·Φ((threshold + c·z) / √(1 − c²)).
+
+        −c = −√(ρ·lgd_correlation) is the correlation of that driver with the asset return.
+        """
         nu = sampling.degrees_of_freedom
-        cases = np.column_stack([self.thresholds(nu)[:, 0], np.sqrt(self.correlation * sampling.lgd_correlation)])
-        cases, case = np.unique(cases, axis=0, return_inverse=True)
-        threshold, link = cases[:, :1], cases[:, 1:]
-        density = np.exp(-(RECOVERY_GRID**2) / 2) / np.exp(-(RECOVERY_GRID**2) / 2).sum()
+        by_leg = np.column_stack([self.thresholds(nu)[:, 0], np.sqrt(self.correlation * sampling.lgd_correlation)])
+        distinct, which = np.unique(by_leg, axis=0, return_inverse=True)
+        threshold, link = distinct[:, :1], distinct[:, 1:]
+        density = np.exp(-(RECOVERY_GRID**2) / 2)
+        density /= density.sum()
+        # The Student-t copula's scale is integrated on the same nodes.
         scales = student_scale(RECOVERY_GRID, nu) if nu else np.ones(1)
-        odds = sum(
-            weight * ndtr((threshold / scale + link * RECOVERY_GRID) / np.sqrt(1 - link**2))
-            for scale, weight in zip(scales, density if nu else [1.0])
-        )
-        return (odds * density)[case]
-
-    def outcome_losses(self) -> np.ndarray:
-        return np.hstack([self.losses, self.recoveries])
-
-
-def standard_factors(sector: pd.Series, region: pd.Series, shares: Factors) -> tuple[FactorSet, np.ndarray, np.ndarray]:
-    """Y = √(1 − s − g)·global + √s·sector + √g·region. A name with no sector or region keeps that share global."""
-    names, index, variance = ["global"], [np.zeros(len(sector), int)], [np.ones(len(sector))]
-    for kind, labels, share in (("sector", sector, shares.sector_share), ("region", region, shares.region_share)):
-        known = (labels != "").to_numpy()
-        if share and known.any():
-            codes, distinct = pd.factorize(keys(labels).where(known), sort=True)
-            index.append(np.where(known, codes + len(names), 0))
-            variance.append(share * known)
-            variance[0] = np.maximum(variance[0] - variance[-1], 0)
-            names += [f"{kind}:{label}" for label in distinct]
-    return FactorSet(tuple(names)), np.column_stack(index), np.sqrt(np.column_stack(variance))
+        scale_odds = density if nu else np.ones(1)
+        default_odds = np.zeros((len(distinct), len(RECOVERY_GRID)))
+        for scale, weight in zip(scales, scale_odds):
+            default_odds += weight * ndtr((threshold / scale + link * RECOVERY_GRID) / np.sqrt(1 - link**2))
+        return (default_odds * density)[which]

@@ -4,36 +4,40 @@ import numpy as np
 from scipy.special import ndtri
 
 from ballast.models.engine.kernel import HAAR, RECOVERY_GRID, SCHEDULES, SLOTS
-from ballast.models.engine.legs import SCHEDULE_BUCKET, Legs
-from ballast.models.engine.scenarios import Sampling, draw_scenarios
+from ballast.models.engine.legs import Legs
+from ballast.models.engine.sampling import Sampling, draw_paths
 
 
 def quarterly_draws(words: np.ndarray, key: np.ndarray) -> np.ndarray:
     """A name's four independent quarterly shocks on each path, in double precision."""
-    x = (words[:, 0] ^ key[0]) * np.uint32(0x9E3779B1)
-    x = ((x ^ (x >> 16)) + (words[:, 1] ^ key[1])) * np.uint32(0x85EBCA77)
-    x = (x ^ (x >> 15)) * np.uint32(0xC2B2AE3D)
-    x ^= x >> 16
-    return HAAR.T @ (ndtri(((x >> 1) + 0.5) / 2**32) * np.where(x & 1, 1, -1))
+    bits = (words[:, 0] ^ key[0]) * np.uint32(0x9E3779B1)
+    bits = ((bits ^ (bits >> 16)) + (words[:, 1] ^ key[1])) * np.uint32(0x85EBCA77)
+    bits = (bits ^ (bits >> 15)) * np.uint32(0xC2B2AE3D)
+    bits ^= bits >> 16
+    sign = np.where(bits & 1, 1, -1)
+    return HAAR.T @ (ndtri(((bits >> 1) + 0.5) / 2**32) * sign)
 
 
 def bucket_losses(legs: Legs, sampling: Sampling) -> dict[int, np.ndarray]:
     """Each bucket's one-year loss on every path."""
-    drawn = draw_scenarios(legs.factors, sampling, np.arange(sampling.paths))
-    thresholds, tie = legs.thresholds(sampling.degrees_of_freedom), sampling.lgd_correlation
+    drawn = draw_paths(legs.factors, sampling, np.arange(sampling.paths))
+    thresholds = legs.thresholds(sampling.degrees_of_freedom)
+    tie = sampling.lgd_correlation
     totals = {bucket: np.zeros(sampling.paths) for bucket in legs.buckets}
-    for leg in range(len(legs)):
-        shocks, rho = quarterly_draws(drawn.words, legs.keys[leg, :2]), legs.correlation[leg]
+    for leg, bucket in enumerate(legs.bucket):
+        shocks = quarterly_draws(drawn.words, legs.keys[leg, :2])
+        rho = legs.correlation[leg]
         for first, length in SCHEDULES[legs.schedule[leg]]:
-            slot, quarters = SLOTS.index((first, length)), slice(first, first + length)
+            slot = SLOTS.index((first, length))
+            quarters = slice(first, first + length)
             systematic = legs.factor_weight[leg] @ drawn.factors[legs.factor_index[leg], slot]
             own = shocks[quarters].sum(axis=0) / np.sqrt(length)
             returns = (np.sqrt(rho) * systematic + np.sqrt(1 - rho) * own) * drawn.scales[slot]
             state = np.searchsorted(thresholds[leg], returns, side="right")
             loss = legs.losses[leg, state]
-            if legs.recoveries.shape[1]:
+            if legs.has_random_lgd:
                 noise = quarterly_draws(drawn.words, legs.keys[leg, 2:])[quarters].sum(axis=0) / np.sqrt(length)
                 driver = np.sqrt(1 - tie) * noise - np.sqrt(tie) * systematic
-                loss += (state == 0) * np.interp(driver, RECOVERY_GRID, legs.recoveries[leg])
-            totals[SCHEDULE_BUCKET[legs.schedule[leg]]] += loss
+                loss += np.where(state == 0, np.interp(driver, RECOVERY_GRID, legs.recoveries[leg]), 0)
+            totals[bucket] += loss
     return totals

@@ -16,6 +16,8 @@ from scipy.special import chdtri, ndtr
 
 from ballast.models.engine.kernel import HAAR, SLOT_WEIGHTS, SLOTS, fill_normals
 
+_TURBULENCE_RANGE = (-7.5, 12)  # of the normal draw behind the Student-t copula's scale
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -25,7 +27,7 @@ class Sampling:
     seed: int
     importance: bool = True
     one_period: bool = False
-    degrees_of_freedom: float | None = None
+    degrees_of_freedom: float | None = None  # of the Student-t copula; None for the Gaussian
     lgd_correlation: float = 0.0
 
 
@@ -41,11 +43,13 @@ class FactorSet:
 
 
 @dataclass(frozen=True)
-class Scenarios:
-    words: np.ndarray  # (4 draws, 2, paths)
-    factors: np.ndarray  # (factors, slots, paths)
+class Draws:
+    """What all names share on some paths. A slot is one period of one schedule."""
+
+    words: np.ndarray  # (4 draws, 2, paths): mixed with a name's key, they give its own shocks
+    factors: np.ndarray  # (factors, slots, paths), standard normal; negative is bad
     scales: np.ndarray  # (slots, paths): the Student-t copula's √(ν/χ²), else one
-    weights: np.ndarray  # (paths,)
+    weights: np.ndarray  # (paths,): likelihood ratios, with expectation one
 
 
 def name_keys(names: Iterable[str], kind: bytes) -> np.ndarray:
@@ -61,22 +65,26 @@ def _scramble(x: np.ndarray) -> np.ndarray:
     return x ^ (x >> np.uint64(31))
 
 
+def _seed_word(seed: int) -> np.uint64:
+    digest = blake2b(str(seed).encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
 def path_words(seed: int, paths: np.ndarray) -> np.ndarray:
+    """64 random bits for each of a path's four draws, in two halves."""
     counters = paths.astype(np.uint64) * np.uint64(4) + np.arange(1, 5, dtype=np.uint64)[:, None]
     words = _scramble(_seed_word(seed) + counters * np.uint64(0x9E3779B97F4A7C15))
     return np.stack([words.astype(np.uint32), (words >> np.uint64(32)).astype(np.uint32)], axis=1)
 
 
-def _seed_word(seed: int) -> np.uint64:
-    return np.uint64(int.from_bytes(blake2b(str(seed).encode(), digest_size=8).digest(), "little"))
-
-
 def normals(words: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """A name's four Haar draws on each path."""
-    out, scratch = np.empty(words.shape[::2], np.float32), np.empty(words.shape[2], np.uint32)
+    """A name's four Haar draws on each path, shaped (4, paths)."""
+    paths = words.shape[2]
+    draws = np.empty((4, paths), np.float32)
+    scratch = np.empty(paths, np.uint32)
     for draw in range(4):
-        fill_normals(words[draw, 0], words[draw, 1], key[0], key[1], scratch, out[draw])
-    return out
+        fill_normals(words[draw, 0], words[draw, 1], key[0], key[1], scratch, draws[draw])
+    return draws
 
 
 @cache
@@ -86,64 +94,80 @@ def mixture(one_period: bool) -> tuple[np.ndarray, np.ndarray]:
     The unshifted part bounds every weight, and the good years serve books that are short. The other parts
     are one bad quarter and two, sized to minimise the variance over long, hedged and concentrated test books.
     """
-    parts = [([0.0] * 4, 24), ([1.2] * 4, 8), ([-0.9] * 4, 4), ([-1.6] * 4, 28)]
-    if not one_period:
+    if one_period:
+        parts = [([0.0] * 4, 24), ([1.2] * 4, 8), ([-0.9] * 4, 4), ([-1.6] * 4, 28)]
+    else:
         parts = [([0.0] * 4, 21), ([1.1] * 4, 5)]
-        for bad_quarters, bad, rest, count in ((1, -3.1, -0.2, 5), (2, -2.1, -0.35, 3)):
-            choices = combinations(range(4), bad_quarters)
-            parts += [([bad if quarter in chosen else rest for quarter in range(4)], count) for chosen in choices]
-    return np.array([(HAAR * shift).sum(axis=1) for shift, _ in parts]), np.array([count for _, count in parts])
+        for how_many, bad_shift, other_shift, count in ((1, -3.1, -0.2, 5), (2, -2.1, -0.35, 3)):
+            for bad_quarters in combinations(range(4), how_many):
+                by_quarter = [bad_shift if quarter in bad_quarters else other_shift for quarter in range(4)]
+                parts.append((by_quarter, count))
+    shifts = np.array([(HAAR * by_quarter).sum(axis=1) for by_quarter, _ in parts])
+    return shifts, np.array([count for _, count in parts])
 
 
 @cache
-def _student_scale(degrees_of_freedom: float) -> Callable[[np.ndarray], np.ndarray]:
-    """√(ν/χ²) as a function of a normal draw, on a log scale. A low draw is a turbulent period."""
-    nodes = np.linspace(-7.5, 12, 2001)
-    return scipy.interpolate.CubicSpline(
-        nodes, 0.5 * np.log(degrees_of_freedom / chdtri(degrees_of_freedom, ndtr(-nodes)))
-    )
+def _log_student_scale(degrees_of_freedom: float) -> Callable[[np.ndarray], np.ndarray]:
+    nodes = np.linspace(*_TURBULENCE_RANGE, 2001)
+    chi_square = chdtri(degrees_of_freedom, ndtr(-nodes))
+    return scipy.interpolate.CubicSpline(nodes, 0.5 * np.log(degrees_of_freedom / chi_square))
 
 
 def student_scale(draws: np.ndarray, degrees_of_freedom: float) -> np.ndarray:
-    return np.exp(_student_scale(degrees_of_freedom)(np.clip(draws, -7.5, 12)))
+    """√(ν/χ²) as a function of a normal draw. A low draw is a turbulent period."""
+    return np.exp(_log_student_scale(degrees_of_freedom)(np.clip(draws, *_TURBULENCE_RANGE)))
 
 
 def _combine(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """weights @ rows, term by term: BLAS may round differently for another number of paths."""
-    out = np.zeros((len(weights), *rows.shape[1:]), np.result_type(weights, rows))
-    for target, line in zip(out, weights):
+    sums = np.zeros((len(weights), *rows.shape[1:]), np.result_type(weights, rows))
+    for total, line in zip(sums, weights):
         for weight, row in zip(line, rows):
             if weight:
-                target += weight * row
-    return out
+                total += weight * row
+    return sums
 
 
-def draw_scenarios(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Scenarios:
-    words, nu = path_words(sampling.seed, paths), sampling.degrees_of_freedom
+def draw_paths(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Draws:
+    """The draws of the paths with these numbers."""
+    nu = sampling.degrees_of_freedom
+    words = path_words(sampling.seed, paths)
     names = [*factors.names, "turbulence"] if nu else factors.names
-    draws = np.stack([normals(words, key) for key in name_keys(names, b"factor")])
-    root = np.array(factors.root)
+    independent = np.stack([normals(words, key) for key in name_keys(names, b"factor")])
     weights = np.ones(len(paths))
     if sampling.importance:
-        direction = root.sum(axis=0) if factors.root else np.eye(1, len(factors.names))[0]
-        direction = direction / max(float(np.linalg.norm(direction)), 1e-12)
-        if nu:  # in the tail, turbulence moves a threshold by about 4/√ν times what the factor does
-            direction = np.append(direction, 4 / np.sqrt(nu)) / np.sqrt(1 + 16 / nu)
-        weights = _shift(draws, direction, sampling, paths)
-    by_slot = np.stack([_combine(SLOT_WEIGHTS, factor) for factor in draws])
+        weights = _shift(independent, _direction_of_loss(factors, nu), sampling, paths)
+
+    by_slot = np.stack([_combine(SLOT_WEIGHTS, factor) for factor in independent])
     scales = student_scale(by_slot[-1], nu) if nu else np.ones((len(SLOTS), len(paths)))
-    values = _combine(root.astype(np.float32), by_slot) if factors.root else by_slot[: len(factors.names)]
-    return Scenarios(words, values, scales.astype(np.float32), weights)
+    values = by_slot[: len(factors.names)]
+    if factors.root:
+        values = _combine(np.array(factors.root).astype(np.float32), values)
+    return Draws(words, values, scales.astype(np.float32), weights)
+
+
+def _direction_of_loss(factors: FactorSet, nu: float | None) -> np.ndarray:
+    """The unit vector of independent draws along which all factors fall together."""
+    direction = np.array(factors.root).sum(axis=0) if factors.root else np.eye(1, len(factors.names))[0]
+    direction = direction / max(float(np.linalg.norm(direction)), 1e-12)
+    if nu:  # in the tail, turbulence moves a threshold by about 4/√ν times what the factor does
+        direction = np.append(direction, 4 / np.sqrt(nu)) / np.sqrt(1 + 16 / nu)
+    return direction
 
 
 def _shift(draws: np.ndarray, direction: np.ndarray, sampling: Sampling, paths: np.ndarray) -> np.ndarray:
-    """Move `draws` along `direction` by each path's part of the mixture, and return the likelihood ratios."""
+    """Move `draws` along `direction` by each path's part of the mixture, and return the likelihood ratios.
+
+    With parts of share aₖ and shift μₖ, a path at z weighs 1 ÷ Σ aₖ·exp(μₖ·z − ½·|μₖ|²).
+    """
     shifts, counts = mixture(sampling.one_period)
     cycle = np.repeat(np.arange(len(counts)), counts)
     # Paths take the parts in turn, from a seeded start so that an unfinished last cycle brings no bias.
-    chosen = shifts[cycle[(paths + int(_seed_word(sampling.seed)) % len(cycle)) % len(cycle)]].T
+    start = int(_seed_word(sampling.seed)) % len(cycle)
+    chosen = shifts[cycle[(paths + start) % len(cycle)]].T
     for factor in np.flatnonzero(direction):
         draws[factor] += (direction[factor] * chosen).astype(np.float32)
-    exponents = _combine(shifts, _combine(direction[None], draws)[0])
+    along = _combine(direction[None], draws)[0]
+    exponents = _combine(shifts, along)
     exponents -= 0.5 * np.sum(direction**2) * np.sum(shifts**2, axis=1, keepdims=True)
     return 1 / _combine(counts[None] / len(cycle), np.exp(exponents))[0]

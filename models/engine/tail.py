@@ -1,0 +1,48 @@
+"""The years at a quantile, and what each name does in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ballast.models.distribution import LossDistribution
+from ballast.models.engine.legs import Legs
+from ballast.models.engine.sampling import Sampling
+from ballast.models.engine.simulation import Job, Runner
+
+MOST_PATHS = 20_000
+_WINDOW = 1.3  # a path is near the quantile while its tail probability is within this factor of the quantile's
+_ENOUGH_TIES = 500
+
+
+@dataclass(frozen=True)
+class TailYears:
+    """Some paths by number, with the weights by which to average over them."""
+
+    paths: np.ndarray
+    shares: np.ndarray
+
+
+def near_quantile(losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution) -> TailYears:
+    """The paths that stand for the years at a quantile: those near it, or those that equal it if many do."""
+    if not distribution.draws:  # an exact law's quantile need not be among the paths
+        distribution = LossDistribution.from_sample(losses, weights)
+    chosen = np.isclose(losses, distribution.quantile(level), rtol=1e-9, atol=0)
+    if chosen.sum() < _ENOUGH_TIES:
+        low = distribution.quantile(1 - (1 - level) * _WINDOW)
+        high = distribution.quantile(1 - (1 - level) * (1 / _WINDOW))
+        chosen = (losses >= low) & (losses <= high)
+    paths = np.flatnonzero(chosen)[:MOST_PATHS]
+    return TailYears(paths, weights[paths] / weights[paths].sum())
+
+
+def tail_outcomes(legs: Legs, sampling: Sampling, years: TailYears, runner: Runner) -> np.ndarray:
+    """How often each leg meets each outcome in these years, which are replayed from their keys.
+
+    Threads share out the legs and not the paths, so that no sum depends on their number.
+    """
+
+    def replay(rows: np.ndarray) -> np.ndarray:
+        return Job.of(legs.take(rows), sampling).outcomes(years.paths, years.shares)
+
+    groups = np.array_split(np.arange(len(legs)), runner.workers)
+    return np.vstack(list(runner.map(replay, groups)))
