@@ -1,0 +1,50 @@
+"""Which pricer serves which position."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ballast.models.pricing.bonds import price_fixed_bonds, price_floaters, price_zero_bonds
+from ballast.models.pricing.cds import price_cds
+from ballast.models.pricing.equities import price_equities
+from ballast.models.pricing.market import Market
+from ballast.models.pricing.own_values import has_own_values, price_own_values
+from ballast.models.pricing.prices import Prices
+
+Pricer = Callable[[pd.DataFrame, Market], Prices]
+
+OWN_VALUES = "own values"
+PRICERS: dict[str, Pricer] = {
+    OWN_VALUES: price_own_values,
+    "equity": price_equities,
+    "cds": price_cds,
+    "bond": price_fixed_bonds,
+    "zero": price_zero_bonds,
+    "floating": price_floaters,
+}
+_BATCH = 20_000  # positions priced at once, which bounds the memory of their cash flows
+
+
+def products_of(positions: pd.DataFrame) -> np.ndarray:
+    """Each position's key in PRICERS. Its own values come before any model, except for a share."""
+    instrument = positions["instrument"].where(positions["instrument"].isin(PRICERS), "bond").to_numpy(object)
+    return np.where(has_own_values(positions) & (instrument != "equity"), OWN_VALUES, instrument)
+
+
+def price(positions: pd.DataFrame, market: Market) -> Prices:
+    """Positions of any products, each by its own pricer."""
+    count, ratings = len(positions), len(market.ratings)
+    prices = Prices(*np.zeros((2, count, ratings)), *np.zeros((3, count)))
+    products = products_of(positions)
+    for product, pricer in PRICERS.items():
+        rows = np.flatnonzero(products == product)
+        for start in range(0, len(rows), _BATCH):
+            batch = rows[start : start + _BATCH]
+            priced = pricer(positions.iloc[batch], market)
+            prices.today[batch] = priced.today
+            prices.migrated[batch] = priced.migrated
+            prices.default_loss[batch] = priced.default_loss
+            prices.lgd[batch] = priced.lgd
+            prices.lgd_exposure[batch] = priced.lgd_exposure
+    return prices
