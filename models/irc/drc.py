@@ -1,33 +1,87 @@
-"""The default risk charge (CRR Art. 325bl to 325bq): default only, one year held constant, equities included."""
+"""The default risk charge (CRR Art. 325bl to 325bq).
 
+    DRC = the 99.9% quantile of the one-year loss from defaults alone
+
+Positions are held for the whole year and equities are included. The engine and the pricers are IRC's.
+"""
+
+from dataclasses import replace
 from datetime import date
 
-from ballast.models.engine.simulation import IN_PROCESS, Runner
-from ballast.models.irc.charge import contributions, precision_warning, simulate_losses
-from ballast.models.irc.measures import charge_figures
-from ballast.models.irc.portfolio import build_portfolio
+import numpy as np
+
+from ballast.models.engine.simulation import IN_PROCESS, Runner, simulate
+from ballast.models.frames import keys
+from ballast.models.irc.contributions import break_down
+from ballast.models.irc.measures import charge_at, check_engine, loss_distributions, precision_warning
+from ballast.models.irc.portfolio import Portfolio, assemble_portfolio
+from ballast.models.irc.trading_book import TradingBook, factor_model, trading_book
+from ballast.models.irc.valuation import value_book
+from ballast.schemas.names import name_key
+from ballast.schemas.records.irc import DefaultRiskCharge
 from ballast.schemas.results import Result, Tables
-from ballast.schemas.settings import Settings
+from ballast.schemas.settings import Drc, Irc, Settings
+
+CONFIDENCE = 0.999
 
 
-def default_risk_charge(tables: Tables, settings: Settings, as_of: date, runner: Runner = IN_PROCESS) -> Result:
+def default_risk_charge(
+    tables: Tables, settings: Settings, as_of: date, runner: Runner = IN_PROCESS
+) -> Result[DefaultRiskCharge]:
     """DRC of the `positions` table. What `[drc]` does not set comes from `[irc]`."""
-    drc = settings.drc
-    own = {name: getattr(drc, name) for name in ("sector_share", "region_share", "lgd_model", "engine")}
-    rules = {"mode": "constant_position", "confidence": 0.999, "aggregation": "joint"}
-    lowest = min([drc.pd_floor, *drc.class_pd_floors.values()])  # each issuer's own floor is applied later
-    settings = settings.but(irc=settings.irc.but(**own, **rules, pd_floor=lowest))
-    portfolio = build_portfolio(tables, settings, as_of, default_only=True)
-    losses = simulate_losses(portfolio, settings, runner)
-    detail = contributions(portfolio, losses, settings, runner)
-    figures = charge_figures(losses, 0.999) | detail.figures
-    del figures["default"], figures["migration"], figures["contributions"]["bucket"]
-    positions = detail.tables["positions"].drop(columns=["bucket", "default_contribution", "migration_contribution"])
+    model = _model_settings(settings)
+    book = trading_book(tables, settings.but(irc=model), default_only=True)
+    factors = factor_model(book, tables, model)
+    book = _with_pd_floors(book, settings.drc)
+    portfolio = assemble_portfolio(book, factors, value_book(book, tables, model, as_of), model, as_of)
 
-    notes = portfolio.warnings + precision_warning("DRC", figures, settings)
-    factors = portfolio.legs.factors
-    if len(factors.names) < 2:
-        notes.append("DRC ran on one factor. CRR Art. 325bp asks for two types: give sectors, regions or loadings.")
-    if drc.lgd_model == "fixed":
-        notes.append("DRC ran with fixed recoveries. CRR Art. 325bp asks that they depend on the systematic factors.")
-    return Result(figures, detail.tables | {"positions": positions}, notes)
+    check_engine(portfolio, model)
+    losses = loss_distributions(portfolio, simulate(portfolio.legs, portfolio.sampling, runner), model, runner)
+    breakdown = break_down(portfolio, losses, CONFIDENCE, runner)
+    charge = DefaultRiskCharge(
+        **vars(charge_at(losses, CONFIDENCE)),
+        engine=model.engine,
+        paths=model.paths,
+        seed=model.seed,
+        positions=len(breakdown.positions),
+        issuers=len(breakdown.issuers),
+        contributions=breakdown.contributions(by_bucket=False),
+        top_issuers=breakdown.top_issuers(),
+        in_default=breakdown.issuers_in_default(),
+    )
+    positions = breakdown.positions.drop(columns=["bucket", "default_contribution", "migration_contribution"])
+    warnings = [*portfolio.warnings, *precision_warning("DRC", charge, model), *_departures(portfolio, settings.drc)]
+    detail = {"positions": positions, "issuers": breakdown.issuers, "excluded": breakdown.excluded}
+    return Result.of(charge, detail, warnings)
+
+
+def _model_settings(settings: Settings) -> Irc:
+    drc = settings.drc
+    return settings.irc.but(
+        sector_share=drc.sector_share,
+        region_share=drc.region_share,
+        lgd_model=drc.lgd_model,
+        engine=drc.engine,
+        mode="constant_position",
+        confidence=CONFIDENCE,
+        aggregation="joint",
+        pd_floor=min([drc.pd_floor, *drc.class_pd_floors.values()]),  # each issuer's own floor is applied later
+    )
+
+
+def _with_pd_floors(book: TradingBook, settings: Drc) -> TradingBook:
+    by_class = {name_key(name): floor for name, floor in settings.class_pd_floors.items()}
+    floors = keys(book.issuers["issuer_class"]).map(by_class).astype(float).fillna(settings.pd_floor)
+    return replace(book, issuers=book.issuers.assign(pd=np.maximum(book.issuers["pd"], floors)))
+
+
+def _departures(portfolio: Portfolio, settings: Drc) -> list[str]:
+    """Warnings of where the run falls short of the regulation's model."""
+    warnings = []
+    if len(portfolio.legs.factors.names) < 2:
+        warnings.append("DRC ran on one factor. CRR Art. 325bp asks for two types: give sectors, regions or loadings.")
+    if settings.lgd_model == "fixed":
+        warnings.append(
+            "DRC ran with fixed recoveries. CRR Art. 325bp asks that they depend on the systematic factors."
+        )
+    return warnings

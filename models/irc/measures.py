@@ -1,19 +1,26 @@
-"""IRC and its economic capital, read from loss distributions."""
+"""IRC and its economic capital (EC), read from the one-year loss distributions.
 
-from dataclasses import dataclass
-from typing import Any, Self
+IRC = the 99.9% quantile of the loss, not reduced by expected loss (CRR Art. 374)
+EC  = the 99.95% quantile less the mean; or IRC × 2^r if `scaled`; or K·√T × IRC if `literal`
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from ballast.models.distribution import LossDistribution
-from ballast.models.engine.exact import exact_distribution
-from ballast.models.engine.legs import SCHEDULE_BUCKET, Legs
-from ballast.models.engine.scenarios import Sampling
-from ballast.models.engine.simulation import Paths, Runner, near_quantile
-from ballast.models.market.scaling import floor_exponent, implied_exponent, tail_factor
-from ballast.schemas.settings import Settings
+from ballast.models.distribution import Z_95, LossDistribution
+from ballast.models.engine.exact import exact_distribution, refuse_unless_applicable
+from ballast.models.engine.paths import Paths
+from ballast.models.engine.simulation import Runner
+from ballast.models.engine.tail import TailYears, near_quantile
+from ballast.models.irc.portfolio import Portfolio
+from ballast.models.market.scaling import floor_exponent, implied_exponent, pinned_exponent, tail_factor
+from ballast.schemas.records.irc import Charge, EcTreatments, IrcMeasures
+from ballast.schemas.settings import Irc, Settings
 
 Group = int | None  # a bucket, or all of them jointly
+_VAR_LEVEL = 0.99  # from which the classic formula's K starts
 
 
 @dataclass(frozen=True)
@@ -21,34 +28,9 @@ class Losses:
     """A book's simulated years, with the one-year law of each bucket and, under None, of their sum."""
 
     paths: Paths
-    laws: dict[Group, LossDistribution]
-    expected: dict[int, float]  # by bucket, exact
-    summed: bool
-
-    @classmethod
-    def of(
-        cls,
-        paths: Paths,
-        expected: dict[int, float],
-        settings: Settings,
-        runner: Runner,
-        legs: Legs,
-        sampling: Sampling,
-    ) -> Self:
-        """`legs` and `sampling` serve the exact engine alone."""
-        summed = settings.irc.aggregation == "sum" and bool(expected)
-        groups: list[Group] = [*expected] if summed or len(expected) == 1 else [None, *expected]
-        if settings.irc.engine == "exact":
-            level = settings.irc.confidence
-            laws = {group: exact_distribution(legs.in_bucket(group), sampling, level, runner) for group in groups}
-        else:
-            sorted_out = runner.map(
-                lambda group: LossDistribution.from_sample(paths.year(group), paths.weights), groups
-            )
-            laws = dict(zip(groups, sorted_out))
-        if len(expected) == 1:
-            laws[None] = laws[groups[0]]
-        return cls(paths, laws, expected, summed)
+    laws: Mapping[Group, LossDistribution]
+    expected: Mapping[int, float]  # by bucket, exact
+    summed: bool  # the figure is the sum of the buckets' quantiles, and not the quantile of their sum
 
     @property
     def groups(self) -> list[Group]:
@@ -62,68 +44,131 @@ class Losses:
     def quantile(self, level: float) -> float:
         return sum(self.laws[group].quantile(level) for group in self.groups)
 
-    def tail(self, group: Group, level: float) -> tuple[np.ndarray, np.ndarray]:
-        """The paths near a group's quantile, with weights under which their mean loss is that quantile."""
+    def tail(self, group: Group, level: float) -> TailYears:
+        """The paths near a group's quantile, with shares under which their mean loss is that quantile."""
         year = self.paths.year(group)
-        paths, shares = near_quantile(year, self.paths.weights, level, self.laws[group])
-        mean = float(np.sum(year[paths] * shares))
-        return paths, shares * (self.laws[group].quantile(level) / mean if mean else 1)
+        near = near_quantile(year, self.paths.weights, level, self.laws[group])
+        mean = float(np.sum(year[near.paths] * near.shares))
+        scale = self.laws[group].quantile(level) / mean if mean else 1
+        return TailYears(near.paths, near.shares * scale)
 
     def bucket_shares(self, level: float) -> dict[int, float]:
+        """Each bucket's part of the quantile."""
         if self.summed:
             return {bucket: self.laws[bucket].quantile(level) for bucket in self.expected}
-        paths, weights = self.tail(None, level)
-        return {bucket: float(np.sum(self.paths.year(bucket)[paths] * weights)) for bucket in self.expected}
+        tail = self.tail(None, level)
+        return {bucket: float(np.sum(self.paths.year(bucket)[tail.paths] * tail.shares)) for bucket in self.expected}
 
 
-def expected_by_bucket(legs: Legs, sampling: Sampling) -> dict[int, float]:
-    by_leg = (legs.expected_outcomes(sampling) * legs.outcome_losses()).sum(axis=1)
-    return {bucket: float(by_leg[SCHEDULE_BUCKET[legs.schedule] == bucket].sum()) for bucket in legs.buckets}
+def expected_by_bucket(portfolio: Portfolio) -> dict[int, float]:
+    """The one-year expected loss, with no sampling noise."""
+    legs = portfolio.legs
+    by_leg = (legs.expected_outcomes(portfolio.sampling) * legs.outcome_losses()).sum(axis=1)
+    return {bucket: float(by_leg[legs.bucket == bucket].sum()) for bucket in legs.buckets}
 
 
-def charge_figures(losses: Losses, level: float) -> dict[str, Any]:
+def check_engine(portfolio: Portfolio, settings: Irc) -> None:
+    """Refuse a book that the exact engine cannot serve, before any time is spent on simulating it."""
+    if settings.engine != "exact":
+        return
+    groups: list[Group] = [*portfolio.legs.buckets] if settings.aggregation == "sum" else [None]
+    for group in groups:
+        refuse_unless_applicable(portfolio.legs.in_bucket(group), portfolio.sampling)
+
+
+def loss_distributions(
+    portfolio: Portfolio, paths: Paths, settings: Irc, runner: Runner, expected: Mapping[int, float] | None = None
+) -> Losses:
+    """From the paths, or from the exact engine. Give `expected` where the paths hold more than this portfolio."""
+    if expected is None:
+        expected = expected_by_bucket(portfolio)
+    summed = settings.aggregation == "sum" and bool(expected)
+    groups: list[Group] = [*expected] if summed or len(expected) == 1 else [None, *expected]
+
+    def exact(group: Group) -> LossDistribution:
+        return exact_distribution(portfolio.legs.in_bucket(group), portfolio.sampling, settings.confidence, runner)
+
+    def simulated(group: Group) -> LossDistribution:
+        return LossDistribution.from_sample(paths.year(group), paths.weights)
+
+    laws = dict(zip(groups, map(exact, groups) if settings.engine == "exact" else runner.map(simulated, groups)))
+    if len(expected) == 1:
+        laws[None] = laws[groups[0]]
+    return Losses(paths, laws, expected, summed)
+
+
+def charge_at(losses: Losses, level: float) -> Charge:
     laws = [losses.laws[group] for group in losses.groups]
     low, high = np.sum([law.interval(level) for law in laws], axis=0)
-    return {
-        "value": losses.quantile(level),
-        "ci_low": float(low),
-        "ci_high": float(high),
-        "standard_error": sum(law.standard_error(level) for law in laws),
-        "confidence": level,
-        "expected_loss": losses.mean,
-        "expected_shortfall": sum(law.shortfall(level) for law in laws),
-    }
+    return Charge(
+        value=losses.quantile(level),
+        ci_low=float(low),
+        ci_high=float(high),
+        standard_error=sum(law.standard_error(level) for law in laws),
+        confidence=level,
+        expected_loss=losses.mean,
+        expected_shortfall=sum(law.shortfall(level) for law in laws),
+    )
 
 
-def irc_figures(losses: Losses, settings: Settings) -> dict[str, Any]:
+def _exponent(losses: Losses, settings: Settings) -> float:
+    """r: as pinned, or else that of the simulated losses' own centred quantiles."""
+    pinned = settings.irc.r or pinned_exponent(settings.market, "debt_specific")
+    if pinned:
+        return pinned
+    level = settings.confidence
+    shallow_loss = losses.quantile(_VAR_LEVEL) - losses.mean
+    deep_loss = losses.quantile(level) - losses.mean
+    return max(implied_exponent(shallow_loss, deep_loss, _VAR_LEVEL, level), floor_exponent(_VAR_LEVEL, level))
+
+
+def irc_measures(losses: Losses, settings: Settings) -> IrcMeasures:
     """The charge, its buckets, and its economic capital under each of the three treatments."""
-    irc, market, level = settings.irc, settings.market, settings.confidence
-    figures = charge_figures(losses, irc.confidence)
-    pinned = irc.r or (market.r.get("debt_specific") if isinstance(market.r, dict) else market.r)
-    deep, shallow = (losses.quantile(at) - losses.mean for at in (level, 0.99))
-    r = pinned or max(implied_exponent(shallow, deep, 0.99, level), floor_exponent(0.99, level))
+    irc, level = settings.irc, settings.confidence
+    charge = charge_at(losses, irc.confidence)
+    r = _exponent(losses, settings)
+    unexpected = losses.quantile(level) - losses.mean
     multiples = {
         "scaled": tail_factor(r, irc.confidence, level),
-        "literal": tail_factor(r, 0.99, level) * market.days_per_year**0.5,
+        "literal": tail_factor(r, _VAR_LEVEL, level) * settings.market.days_per_year**0.5,
     }
-    treatments = {"simulated": max(deep, 0.0)} | {
-        name: max(figures["value"], 0.0) * multiple for name, multiple in multiples.items()
-    }
+    treatments = EcTreatments(
+        simulated=max(unexpected, 0.0),
+        scaled=max(charge.value, 0.0) * multiples["scaled"],
+        literal=max(charge.value, 0.0) * multiples["literal"],
+    )
+    ec = asdict(treatments)[irc.in_ec]
     if irc.in_ec == "simulated":
         shares = {bucket: loss - losses.expected[bucket] for bucket, loss in losses.bucket_shares(level).items()}
     else:
         shares = {bucket: loss * multiples[irc.in_ec] for bucket, loss in losses.bucket_shares(irc.confidence).items()}
-    buckets = {str(bucket): losses.laws[bucket].quantile(irc.confidence) for bucket in losses.expected}
-    ec = treatments[irc.in_ec]
-    return figures | {
-        "ec": ec,
-        "in_ec": irc.in_ec,
-        "ec_treatments": treatments,
-        "ec_quantile": deep + losses.mean,
-        "r": r,
-        "buckets": buckets,
-        "bucket_sum": sum(buckets.values()),
-        "bucket_ec": {str(bucket): share if ec else 0.0 for bucket, share in shares.items()},
-        "bucket_expected_loss": {str(bucket): loss for bucket, loss in losses.expected.items()},
-        "aggregation": irc.aggregation,
-    }
+    alone = {str(bucket): losses.laws[bucket].quantile(irc.confidence) for bucket in losses.expected}
+    return IrcMeasures(
+        **vars(charge),
+        ec=ec,
+        in_ec=irc.in_ec,
+        ec_treatments=treatments,
+        ec_quantile=unexpected + losses.mean,
+        r=r,
+        buckets=alone,
+        bucket_sum=sum(alone.values()),
+        bucket_ec={str(bucket): share if ec else 0.0 for bucket, share in shares.items()},
+        bucket_expected_loss={str(bucket): loss for bucket, loss in losses.expected.items()},
+        aggregation=irc.aggregation,
+    )
+
+
+def precision_warning(name: str, charge: Charge, settings: Irc) -> list[str]:
+    """A warning, if the charge's 95% interval is wider than the tolerance."""
+    reach = max(charge.ci_high - charge.value, charge.value - charge.ci_low)
+    if reach <= settings.tolerance * abs(charge.value):
+        return []
+    share = reach / max(abs(charge.value), reach)
+    # The width is itself a noisy estimate, so the advice takes the larger of two, with a margin.
+    widest = share * max(1, Z_95 * (charge.standard_error or 0) / reach)
+    needed = 1.3 * settings.paths * (widest / settings.tolerance) ** 2
+    to_two_digits = float(f"{needed:.2g}")
+    return [
+        f"The 95% interval reaches {share:.1%} from {name}, beyond irc.tolerance ({settings.tolerance:.1%}). "
+        f"About {to_two_digits:,.0f} paths would do, unless the quantile sits on the jump of one large default."
+    ]

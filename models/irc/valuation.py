@@ -1,192 +1,114 @@
-"""What each position is worth today, and what it loses in each state at its horizon."""
+"""What each position loses in one period, in each state that its issuer may end the period in.
 
-from collections.abc import Callable
+    on migration    value(today, old rating) − value(horizon, new rating), or both today if `revaluation` is instant
+    on default      what its product's pricer says
+    unchanged       nothing
+
+The classic text prints the first with a profit's sign. Amounts here are in each position's own currency.
+"""
+
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from ballast.models.engine.legs import SCHEDULE_MONTHS, Schedule
 from ballast.models.frames import numbers
-from ballast.models.irc import pricing
-from ballast.schemas.errors import DataError
-from ballast.schemas.ratings import find_state
+from ballast.models.irc.trading_book import TradingBook
+from ballast.models.pricing.market import Market
+from ballast.models.pricing.prices import Prices, at_state
+from ballast.models.pricing.products import OWN_VALUES, price, products_of
+from ballast.schemas.errors import counted
+from ballast.schemas.results import Tables
+from ballast.schemas.settings import Irc
 
-VALUE = "value_"
-_BATCH = 20_000  # positions priced at once, which bounds the memory of their cash flows
+_SCHEDULE_OF_BUCKET = {3: Schedule.QUARTERS, 6: Schedule.HALVES, 9: Schedule.NINE_MONTHS, 12: Schedule.WHOLE_YEAR}
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """Amounts are in each position's currency. `losses` runs from the best rating to default."""
+    """A holding is a position on one schedule of periods. Every position has one, and they come first, in order.
+    After them comes a second for each position of the nine-month bucket, for the year's last quarter."""
 
-    value: np.ndarray
-    losses: np.ndarray
-    exposure: np.ndarray  # the part of the default loss that LGD multiplies
-    lgd: np.ndarray
-    shock_loss: np.ndarray  # of a scenario's downgrade, today
-    mended: np.ndarray  # time passing would have turned a downgrade into a gain
+    holdings: pd.DataFrame  # the position's columns, its row as `position`, the `schedule`, and a period's `months`
+    value: np.ndarray  # (holdings,): today
+    quoted_value: np.ndarray  # (holdings,): today, at the rating that it was quoted at
+    default_loss: np.ndarray  # (holdings,)
+    migration_losses: np.ndarray  # (holdings, ratings), worst rating first; 0 past the end of a shorter scale
+    lgd: np.ndarray  # (holdings,)
+    lgd_exposure: np.ndarray  # (holdings,): how much more is lost on default for each unit more of LGD
+    time_outweighs: np.ndarray  # (holdings,): pull to par would have turned a downgrade into a gain
+    warnings: tuple[str, ...]
 
 
-def is_supplied(positions: pd.DataFrame) -> np.ndarray:
-    return positions.filter(regex=f"^{VALUE}").notna().any(axis=1).to_numpy()
+def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) -> Valuation:
+    positions = book.by_position("matrix", "state", "quoted_state")
+    stated_lgd = numbers(positions, "lgd", 1 - numbers(positions, "recovery"))
+    holdings = _holdings(positions.assign(lgd=np.where(np.isnan(stated_lgd), settings.default_lgd, stated_lgd)))
 
-
-def revalue(
-    rows: pd.DataFrame, states: tuple[str, ...], curves: pd.DataFrame | None, as_of: date, instant: bool
-) -> Valuation:
-    """`rows` are positions with `fed_state`, `state` (after any scenario), `months`, `lgd` and `spread_factor`."""
-    count, every = len(rows), np.arange(len(rows))
-    fed, state = rows["fed_state"].to_numpy(), rows["state"].to_numpy()
-    value, lgd = numbers(rows, "market_value"), numbers(rows, "lgd")
-    today, later = np.zeros((2, count, len(states) - 1))
-    equity, cds = ((rows["instrument"] == kind).to_numpy() for kind in ("equity", "cds"))
-    supplied = is_supplied(rows) & ~equity
-    today[equity], lgd[equity] = value[equity, None], 1
-    later[equity] = today[equity]
-    recovered = np.zeros(count)
-    if supplied.any():
-        given = rows.loc[supplied, _columns_for(states, rows, VALUE, "positions")].to_numpy(float)
-        today[supplied], recovered[supplied] = given[:, :-1], given[:, -1]
-        today[supplied, fed[supplied]] = value[supplied]
-        now = today[supplied, state[supplied]][:, None]
-        later[supplied] = now + (today[supplied] - now) * rows["spread_factor"].to_numpy()[supplied, None]
-    for kind in (cds, ~cds):
-        priced = np.flatnonzero(kind & ~supplied & ~equity)
-        for start in range(0, len(priced), _BATCH):
-            batch = priced[start : start + _BATCH]
-            today[batch], later[batch] = _price(rows.iloc[batch], states, curves, as_of, instant)
-
-    value = today[every, state]
-    losses = value[:, None] - later
-    # Pull to par and roll-down are in that difference. Where they outweigh a downgrade, the downgrade's own
-    # effect stands in, so that it is never a gain to whoever is long.
-    own_effect = later[every, state][:, None] - later
-    mended = (np.arange(len(states) - 1) > state[:, None]) & (losses * own_effect <= 0) & (losses != own_effect)
-    mended &= ~supplied[:, None]
-    losses = np.where(mended, own_effect, losses)
-    losses[every, state] = 0
-
-    # A CDS pays LGD on its notional and is torn up. Supplied values imply their LGD, if it is one.
-    exposure = np.where(cds & ~supplied, numbers(rows, "notional"), value)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        lgd = np.where(supplied, (value - recovered) / value, lgd)
-    on_default = np.where(supplied, value - recovered, exposure * lgd + np.where(cds, value, 0))
-    implied = (lgd >= 0) & (lgd <= 1) & ~equity
-    return Valuation(
-        value,
-        np.column_stack([losses, on_default]),
-        np.where(implied, exposure, 0),
-        np.where(implied, lgd, 1),
-        today[every, fed] - value,
-        (mended & (own_effect != 0)).any(axis=1),
+    count = len(holdings)
+    most_ratings = max((len(matrix.states) - 1 for matrix in book.matrices.values()), default=1)
+    valuation = Valuation(
+        holdings,
+        value=np.zeros(count),
+        quoted_value=np.zeros(count),
+        default_loss=np.zeros(count),
+        migration_losses=np.zeros((count, most_ratings)),
+        lgd=np.zeros(count),
+        lgd_exposure=np.zeros(count),
+        time_outweighs=np.zeros(count, bool),
+        warnings=_assumptions(positions, stated_lgd, settings),
     )
+    for name, matrix in book.matrices.items():
+        rows = (holdings["matrix"] == name).to_numpy()
+        own = holdings[rows]
+        prices = price(own, Market(as_of, matrix.states, tables.get("curves"), settings.revaluation == "instant"))
+        losses, time_outweighs = migration_losses(prices, own["state"])
+        valuation.value[rows] = at_state(prices.today, own["state"])
+        valuation.quoted_value[rows] = at_state(prices.today, own["quoted_state"])
+        valuation.default_loss[rows] = prices.default_loss + 0.0  # a short that loses nothing loses 0, not −0
+        valuation.migration_losses[rows, : losses.shape[1]] = losses[:, ::-1]
+        valuation.lgd[rows] = prices.lgd
+        valuation.lgd_exposure[rows] = prices.lgd_exposure
+        valuation.time_outweighs[rows] = time_outweighs
+    return valuation
 
 
-def _columns_for(states: tuple[str, ...], table: pd.DataFrame, prefix: str, feed: str) -> list[str]:
-    labels = [name.removeprefix(prefix) for name in table if name.startswith(prefix)]
-    labels = [label for label in labels if label not in ("tenor_years", "risk_free")]
-    columns = []
-    for state in states:
-        found = find_state(state, labels)
-        if found is None:
-            raise DataError.of(f"no column for the state {state}", f"Add {prefix}{state}", feed=feed)
-        columns.append(prefix + labels[found])
-    return columns
+def migration_losses(prices: Prices, state: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """The loss under each rating, best first; and the positions for which time outweighs a downgrade.
+
+    Pull to par and roll-down are in the difference of today's value and the horizon's. Where they outweigh a
+    downgrade, the downgrade's own effect stands in, so that it is never a gain to whoever is long.
+    """
+    with_time = at_state(prices.today, state)[:, None] - prices.migrated
+    without_time = at_state(prices.migrated, state)[:, None] - prices.migrated
+    notches_down = np.arange(prices.today.shape[1]) - state.to_numpy()[:, None]
+    outweighed = (notches_down > 0) & (with_time * without_time <= 0) & (with_time != without_time)
+    losses = np.where(outweighed, without_time, with_time)
+    losses[notches_down == 0] = 0
+    return losses, (outweighed & (without_time != 0)).any(axis=1)
 
 
-def _price(
-    rows: pd.DataFrame, states: tuple[str, ...], curves: pd.DataFrame | None, as_of: date, instant: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Values by live state, today and at the horizon, of rows that are all bonds or all CDS."""
-    if curves is None:
-        raise DataError.of("positions need pricing and there are no curves", "Add [feeds.curves]", feed="positions")
-    today = np.full(len(rows), np.datetime64(as_of, "D"))
-    maturity = np.maximum(rows["maturity"].to_numpy("datetime64[D]"), today + 1)
-    horizon = pricing.add_months(today, rows["months"].to_numpy())
-    horizon = np.where(maturity > horizon, horizon, today)  # what matures first rolls over into its like
-
-    curves = curves.sort_values("tenor_years")
-    years = np.arange((maturity - today).astype(int).max() + 1) / 365
-
-    def by_day(column: str) -> np.ndarray:
-        return np.interp(years, curves["tenor_years"], curves[column])
-
-    rates = np.array([by_day(column) for column in _columns_for(states[:-1], curves, "", "curves")])
-    fed, state, stretch = (rows[name].to_numpy() for name in ("fed_state", "state", "spread_factor"))
-    floating, cds = (rows["instrument"] == "floating").to_numpy(), rows["instrument"].iloc[0] == "cds"
-    risk_free = by_day("risk_free") if cds or floating.any() else None
-    per_year = numbers(rows, "coupons_per_year", np.where(floating | cds, 4, 1))
-    notional, quoted = numbers(rows, "notional"), numbers(rows, "market_value")
-    with np.errstate(divide="ignore", invalid="ignore"):
-        quoted = np.where(notional != 0, quoted / notional, np.nan)
-
-    def curve(payments: pricing.Payments, new: int | np.ndarray, days: np.ndarray, widen: bool = False) -> np.ndarray:
-        chosen = rates[new if isinstance(new, int) else new[payments.owner], days]
-        if widen and np.any(stretch != 1):
-            chosen = chosen + (stretch - 1)[payments.owner] * (chosen - rates[state[payments.owner], days])
-        return chosen
-
-    now = pricing.Payments.between(today, maturity, per_year)
-    then = now if instant else pricing.Payments.between(horizon, maturity, per_year)
-    if cds:
-        assert risk_free is not None
-        prices = _cds_pricer(now, curve, fed, numbers(rows, "coupon"), numbers(rows, "lgd"), quoted, risk_free)
-    else:
-        coupon = np.where(rows["instrument"] == "zero", 0, numbers(rows, "coupon", 0))
-        prices = _bond_pricer(now, curve, fed, coupon, floating, quoted, risk_free)
-    live = range(len(states) - 1)
-    at_once = np.column_stack([prices(now, new, False) for new in live])
-    if not cds:  # a distressed bond days from maturity has no finite spread, and still has its value
-        at_once[np.arange(len(rows)), fed] = np.where(np.isnan(quoted), at_once[np.arange(len(rows)), fed], quoted)
-    return at_once * notional[:, None], np.column_stack([prices(then, new, True) for new in live]) * notional[:, None]
+def _holdings(positions: pd.DataFrame) -> pd.DataFrame:
+    schedules = positions["bucket"].map(_SCHEDULE_OF_BUCKET).astype(int)
+    first = positions.assign(position=positions.index, schedule=schedules)
+    second = first[first["bucket"] == 9].assign(schedule=int(Schedule.LAST_QUARTER))
+    holdings = pd.concat([first, second], ignore_index=True)
+    return holdings.assign(months=SCHEDULE_MONTHS[holdings["schedule"].to_numpy(int)])
 
 
-Pricer = Callable[[pricing.Payments, int, bool], np.ndarray]
-
-
-def _bond_pricer(
-    now: pricing.Payments,
-    curve: Callable[..., np.ndarray],
-    fed: np.ndarray,
-    coupon: np.ndarray,
-    floating: np.ndarray,
-    quoted: np.ndarray,
-    risk_free: np.ndarray | None,
-) -> Pricer:
-    """A bond with a market value keeps its own spread to the rating's curve."""
-    amounts, accrued = pricing.bond_flows(now, coupon, floating, risk_free)
-    spread = pricing.own_spread(now, amounts, curve(now, fed, now.end), quoted + accrued)
-
-    def price(payments: pricing.Payments, state: int, widen: bool) -> np.ndarray:
-        amounts, accrued = pricing.bond_flows(payments, coupon, floating, risk_free)
-        rates = curve(payments, state, payments.end, widen) + spread[payments.owner]
-        return payments.total(amounts * pricing.discount(rates, payments.end)) - accrued
-
-    return price
-
-
-def _cds_pricer(
-    now: pricing.Payments,
-    curve: Callable[..., np.ndarray],
-    fed: np.ndarray,
-    premium: np.ndarray,
-    lgd: np.ndarray,
-    quoted: np.ndarray,
-    risk_free: np.ndarray,
-) -> Pricer:
-    """A CDS with no premium is at par today. One with a market value keeps its gap to the model's."""
-
-    def legs(payments: pricing.Payments, state: int | np.ndarray, widen: bool) -> tuple[np.ndarray, np.ndarray]:
-        start, end = (curve(payments, state, days, widen) for days in (payments.start, payments.end))
-        return pricing.cds_legs(payments, start, end, risk_free, lgd)
-
-    annuity, protection = legs(now, fed, False)
-    premium = np.where(np.isnan(premium), protection / np.maximum(annuity, 1e-12), premium)
-    gap = np.where(np.isnan(quoted), 0, quoted - (premium * annuity - protection))
-
-    def price(payments: pricing.Payments, state: int, widen: bool) -> np.ndarray:
-        annuity, protection = legs(payments, state, widen)
-        return premium * annuity - protection + gap
-
-    return price
+def _assumptions(positions: pd.DataFrame, stated_lgd: np.ndarray, settings: Irc) -> tuple[str, ...]:
+    """Warnings of the terms that pricing has to assume."""
+    modelled = ~np.isin(products_of(positions), [OWN_VALUES, "equity"])
+    bonds = modelled & (positions["instrument"] == "bond").to_numpy()
+    without_lgd = int((modelled & np.isnan(stated_lgd)).sum())
+    without_coupon = int((bonds & np.isnan(numbers(positions, "coupon"))).sum())
+    warnings = []
+    if without_lgd:
+        lacking = counted(without_lgd, "position")
+        warnings.append(f"{lacking} with no lgd or recovery: irc.default_lgd {settings.default_lgd} is used.")
+    if without_coupon:
+        lacking = counted(without_coupon, "bond")
+        warnings.append(f"{lacking} with no coupon, priced as zero-coupon. Add a coupon column.")
+    return tuple(warnings)

@@ -7,6 +7,9 @@ from typing import Any, ClassVar, Self, cast, dataclass_transform
 
 from pydantic import TypeAdapter
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Figures = dict[str, Any]
 """A JSON object, as it is printed or stored."""
 
@@ -37,6 +40,12 @@ class Record:
     def from_view(cls, figures: Mapping[str, object]) -> Self:
         """The record behind some JSON, with every type checked. Keys that it has no field for are passed over."""
         return cast(Self, _reader(cls).validate_python(dict(figures)))
+
+    @classmethod
+    def from_rows(cls, table: "pd.DataFrame") -> list[Self]:
+        """A record for each row of a small table whose columns are the fields. A blank cell is None."""
+        cells = table.astype(object).where(table.notna(), None)
+        return [cls.from_view(dict(zip(table.columns, row))) for row in cells.itertuples(index=False)]
 
 
 def _view(value: object) -> object:

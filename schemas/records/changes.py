@@ -5,7 +5,7 @@ from dataclasses import field
 
 from ballast.schemas.records.base import Record
 from ballast.schemas.records.credit import CreditCapital
-from ballast.schemas.records.irc import IrcMeasures
+from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
 from ballast.schemas.records.market import MarketCapital
 from ballast.schemas.records.table import Breach, Total
 
@@ -79,7 +79,8 @@ class WhatIf(Record):
     change: float
     rows: Mapping[str, RowChange]
     market: MarketCapital | None
-    irc: IrcMeasures | None
+    irc: IncrementalRiskCharge | IrcMeasures | None
+    """Once positions have changed it has no contributions."""
     credit: CreditCapital | None
     total: Total
     breaches: Sequence[Breach]

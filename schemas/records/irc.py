@@ -11,7 +11,8 @@ class Charge(Record):
     value: float
     ci_low: float
     ci_high: float
-    standard_error: float
+    standard_error: float | None = None
+    """Some stored runs of format 1 lack it."""
     confidence: float
     expected_loss: float
     expected_shortfall: float
