@@ -1,106 +1,173 @@
-"""From a history to a one-year loss distribution, and from there to r with its interval."""
+"""Calibrating r: for each component of the VaR feed, from its history to estimates of r with their intervals."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy import fft
 from scipy.special import stdtrit
 from threadpoolctl import threadpool_limits
 
-from ballast.models.distribution import LossDistribution
-from ballast.models.market.scaling import floor_exponent
-from ballast.models.market.tail import ESTIMATORS, estimate_all
+from ballast.models.frames import texts
+from ballast.models.market import horizon
+from ballast.models.market.annual_losses import AnnualLosses, from_annual, from_daily
+from ballast.models.market.estimators import estimate_all
+from ballast.models.market.scaling import floor_exponent, pinned_exponent
+from ballast.models.market.series import FIRM, daily_pnl
+from ballast.schemas.contracts import COMPONENTS
+from ballast.schemas.errors import ConfigError, DataError
+from ballast.schemas.records.market import TailCalibration, TailEstimate, TailEvidence, TailFit
+from ballast.schemas.results import Result, Tables
+from ballast.schemas.settings import Settings
 
 RESAMPLES = 200
-_CELLS = 4096
-_TAIL_ODDS = np.geomspace(0.2, 1e-4, 40)
+FEWEST_DAYS, ENOUGH_DAYS = 250, 1250
+FEWEST_YEARS, ENOUGH_YEARS = 20, 1000
+_EXCEEDANCES = np.geomspace(0.2, 1e-4, 40)  # at which the observed tail is set beside the fitted one
 
 
 @dataclass(frozen=True)
-class History:
-    """A centred one-year law, and a way to make the law of another history of the same length."""
+class _Sample:
+    """The losses that r is calibrated on, with how many are needed and how many advised."""
 
-    law: LossDistribution
-    resample: Callable[[np.random.Generator], LossDistribution]
-
-
-def _centred(losses: np.ndarray) -> LossDistribution:
-    return LossDistribution.from_sample(losses - losses.mean())
-
-
-def from_annual(losses: np.ndarray) -> History:
-    ordered = np.sort(losses)
-    return History(_centred(ordered), lambda rng: _centred(rng.choice(ordered, len(ordered))))
+    feed: str
+    losses: np.ndarray
+    unit: str
+    fewest: int
+    enough: int
 
 
-def _block_sums(daily: np.ndarray, length: int) -> np.ndarray:
-    """The sum of the block that starts on each day, the history taken as a circle."""
-    running = np.cumsum(np.concatenate([[0], daily, daily[:length]]))
-    return running[length : length + len(daily)] - running[: len(daily)]
+def calibrate_tails(tables: Tables, settings: Settings, as_of: date) -> Result[TailCalibration]:
+    """The evidence on r and √T for each component of the VaR feed. It does not depend on the VaR figures."""
+    pnl = daily_pnl(tables, settings.market, as_of)
+    annual = tables.get("annual_losses", pd.DataFrame({"loss": []}))
+    components = fed_components(tables["var"], as_of)
+    evidence = {}
+    curves = []
+    warnings = []
+    for component in components:
+        profits = pnl.get(component, pnl.get(FIRM))
+        daily = pd.Series(dtype=float) if profits is None else -profits.dropna()
+        years = annual.loc[texts(annual, "component", component) == component, "loss"].to_numpy(float)
+        own_history = len(years) > 0 or component in pnl or len(components) == 1
+        calibrated = _calibrate_component(component, years, daily, own_history, settings)
+        evidence[component] = calibrated.record
+        curves += [curve.assign(component=component) for curve in calibrated.tables.values()]
+        if pinned_exponent(settings.market, component) is None:  # else the history's flaws do not matter
+            warnings += calibrated.warnings
+    detail = {"tail": pd.concat(curves, ignore_index=True)} if curves else {}
+    return Result.of(TailCalibration(components=evidence), detail, warnings)
 
 
-def _year_of_blocks(blocks: list[tuple[np.ndarray, int]], starts: np.ndarray) -> LossDistribution:
-    """The law of a sum of independently drawn blocks, given as (block sums, how many), by Fourier transform.
+def fed_components(var: pd.DataFrame, as_of: date) -> list[str]:
+    """The components that have had a VaR by this date."""
+    fed = set(var.loc[var["date"] <= pd.Timestamp(as_of), "component"])
+    return [component for component in COMPONENTS if component in fed]
 
-    That is the block bootstrap with endlessly many years, so no seed enters the estimate.
+
+def _calibrate_component(
+    component: str, years: np.ndarray, daily: pd.Series, own_history: bool, settings: Settings
+) -> Result[TailEvidence]:
+    market = settings.market
+    sample = _sample(component, years, daily, required=pinned_exponent(market, component) is None)
+    fitted: Result[TailFit] | None = None
+    warnings = []
+    if sample and np.ptp(sample.losses) == 0:
+        warnings.append(f"The history of {component} never varies, so r is the normal distribution's floor.")
+    elif sample:
+        if len(sample.losses) < sample.enough:
+            rests_on = f"{len(sample.losses):,} {sample.unit}"
+            warnings.append(f"r of {component} rests on {rests_on}; at least {sample.enough:,} are advised.")
+        if len(years):
+            history = from_annual(years)
+        else:
+            days = daily.index.to_numpy("datetime64[D]")
+            warnings += _gap_warning(component, days)
+            history = from_daily(sample.losses, 365 if _has_weekends(days) else 250, market.block_days)
+        fitted = fit_tail(history, market.var_confidence, settings.confidence, market.seed)
+
+    series = daily.to_numpy()
+    testable = len(series) >= FEWEST_DAYS and np.ptp(series) > 0
+    evidence = TailEvidence(
+        own_history=own_history,
+        source=sample.feed if sample else None,
+        observations=len(sample.losses) if sample else None,
+        fit=fitted.record if fitted else None,
+        independence=horizon.independence_tests(series, market.autocorrelation_lags) if testable else None,
+        adjusted_horizon_factor=horizon.adjusted_horizon_factor(series, market) if testable else None,
+    )
+    return Result.of(evidence, fitted.tables if fitted else {}, warnings)
+
+
+def _sample(component: str, years: np.ndarray, daily: pd.Series, required: bool) -> _Sample | None:
+    """The annual losses, or else the daily ones. Too few are an error if they are `required`, and else None."""
+    if len(years):
+        sample = _Sample("annual_losses", years, "annual losses", FEWEST_YEARS, ENOUGH_YEARS)
+    else:
+        sample = _Sample("pnl", daily.to_numpy(), "days of P&L", FEWEST_DAYS, ENOUGH_DAYS)
+    if len(sample.losses) >= sample.fewest:
+        return sample
+    if not required:
+        return None
+    if not len(sample.losses):
+        raise ConfigError(
+            f"Nothing gives the tail exponent r of {component} VaR. Supply its daily P&L in [feeds.pnl], or its "
+            "one-year losses in [feeds.annual_losses], or pin market.r (for example --set market.r=0.25)."
+        )
+    raise DataError.of(
+        f"{component} has only {len(sample.losses)} {sample.unit}",
+        f"Calibrating r needs at least {sample.fewest}, and {sample.enough:,} are advised. "
+        "Supply more, or pin market.r",
+        feed=sample.feed,
+    )
+
+
+def _has_weekends(days: np.ndarray) -> bool:
+    return bool(np.mean(~np.is_busday(days)) > 0.25)
+
+
+def _gap_warning(component: str, days: np.ndarray) -> list[str]:
+    first, last = days[0], days[-1]
+    span = 1 + ((last - first).astype(int) if _has_weekends(days) else np.busday_count(first, last))
+    longest_gap = int(np.diff(days).max().astype(int))
+    if len(days) >= 0.9 * span and longest_gap <= 14:
+        return []
+    return [
+        f"The P&L of {component} covers {len(days) / span:.0%} of its days, with a gap of {longest_gap} days. "
+        "Blocks join across gaps: r needs 90% of the days and no gap over 14."
+    ]
+
+
+def fit_tail(history: AnnualLosses, shallow: float, deep: float, seed: int) -> Result[TailFit]:
+    """Every estimate of r, floored at the normal's, with its 95% interval over resampled histories.
+
+    The table `tail` sets the observed losses beside the fitted ones.
     """
-    drawn = [(sums[starts] - sums[starts].mean(), count) for sums, count in blocks]
-    spread = np.sqrt(sum(count * sums.var() for sums, count in drawn))
-    largest = np.abs(drawn[0][0]).max()
-    step = 2 * (8 * spread + 3 * largest) / _CELLS or 1.0
-    transform = np.ones(_CELLS // 2 + 1, complex)
-    for sums, count in drawn:
-        below = np.floor(sums / step)
-        part, cell = sums / step - below, below.astype(int)
-        mass = np.bincount(cell % _CELLS, 1 - part, _CELLS) + np.bincount((cell + 1) % _CELLS, part, _CELLS)
-        transform *= fft.rfft(mass / len(sums)) ** count
-    mass = fft.fftshift(fft.irfft(transform))
-    kept = mass > 1e-12
-    return LossDistribution(((np.arange(_CELLS) - _CELLS // 2) * step)[kept], mass[kept] / mass[kept].sum())
-
-
-def from_daily(losses: np.ndarray, days_in_year: int, block_days: int) -> History:
-    """Demeaned daily losses, summed into years of whole blocks and one shorter block for the remainder."""
-    daily, (whole, rest) = losses - losses.mean(), divmod(days_in_year, block_days)
-    blocks = [(_block_sums(daily, length), count) for length, count in ((block_days, whole), (rest, 1)) if length]
-    stretch = min(4 * block_days, len(daily) // 4)
-
-    def resample(rng: np.random.Generator) -> LossDistribution:
-        # Blocks that overlap are one piece of evidence, so histories are redrawn in stretches of several.
-        starts = rng.integers(len(daily), size=(len(daily) // stretch, 1)) + np.arange(stretch)
-        return _year_of_blocks(blocks, starts.ravel() % len(daily))
-
-    return History(_year_of_blocks(blocks, np.arange(len(daily))), resample)
-
-
-def calibrate(history: History, shallow: float, deep: float, seed: int) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Every estimate of r, floored, with its 95% interval; and the observed tail beside the fitted one."""
-    floor, law, estimate = floor_exponent(shallow, deep), history.law, partial(estimate_all, shallow=shallow, deep=deep)
+    law = history.law
+    floor = floor_exponent(shallow, deep)
     rng = np.random.default_rng(seed)
-    others = (history.resample(rng) for _ in range(RESAMPLES))
+    resampled = (history.resample(rng) for _ in range(RESAMPLES))
     # The fits are tiny. Beside a simulation, BLAS threads waiting for a core would slow them tenfold.
     with threadpool_limits(1, "blas"):
-        best, fit = estimate(law)
-        replicas = [estimate(other)[0] for other in others if np.ptp(other.losses) > 0]
+        estimates, student = estimate_all(law, shallow, deep)
+        replicas = [estimate_all(other, shallow, deep)[0] for other in resampled if np.ptp(other.losses) > 0]
     estimators = {}
-    for name in ESTIMATORS:
-        r = max(best[name].r, floor)
+    for name, estimate in estimates.items():
+        r = max(estimate.r, floor)
         low, high = np.quantile([max(replica[name].r, floor) for replica in replicas], [0.025, 0.975])
-        estimators[name] = {
-            "r": r,
-            "ci_low": min(float(low), r),
-            "ci_high": max(float(high), r),
-            "floored": bool(best[name].r < floor),
-            "distance": best[name].distance,
+        estimators[name] = TailEstimate(
+            r=r,
+            ci_low=min(float(low), r),
+            ci_high=max(float(high), r),
+            floored=bool(estimate.r < floor),
+            distance=estimate.distance,
+        )
+    exceedances = _EXCEEDANCES[_EXCEEDANCES * law.draws >= 1] if law.draws else _EXCEEDANCES
+    tail = pd.DataFrame(
+        {
+            "exceedance": exceedances,
+            "observed": [law.quantile(1 - exceedance) for exceedance in exceedances],
+            "fitted": student.location + student.scale * stdtrit(student.nu, 1 - exceedances),
         }
-    odds = _TAIL_ODDS[_TAIL_ODDS * law.draws >= 1] if law.draws else _TAIL_ODDS
-    tail = {
-        "exceedance": odds,
-        "observed": [law.quantile(1 - tail) for tail in odds],
-        "fitted": fit.location + fit.scale * stdtrit(fit.nu, 1 - odds),
-    }
-    return {"nu": fit.nu, "estimators": estimators, "direct_ec": law.quantile(deep)}, pd.DataFrame(tail)
+    )
+    return Result.of(TailFit(nu=student.nu, estimators=estimators, direct_ec=law.quantile(deep)), {"tail": tail})

@@ -1,0 +1,153 @@
+"""Estimators of the tail exponent r from a centred one-year loss distribution. A loss is positive.
+
+student_t     ln(q_deep / q_shallow) / ln((1 − shallow) / (1 − deep)), of a Student-t fitted to the whole law
+inverse_nu    1/ν of that fit, which holds only far out in the tail
+hill          the mean of ln(loss / threshold) over the worst 1%
+gpd           the same ratio of quantiles, of a generalised Pareto law fitted to the worst 5%
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from scipy.special import digamma, gammaln, stdtr, stdtrit
+
+from ballast.models.distribution import LossDistribution
+from ballast.models.market.scaling import implied_exponent
+
+HILL_SHARE, GPD_SHARE = 0.01, 0.05  # how much of the distribution each tail fit reads
+FEWEST_IN_TAIL = 10
+NU_RANGE = (1.5, 500.0)
+_BINS = 600
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`distance` is the largest gap between the fitted and the observed distribution function."""
+
+    r: float
+    distance: float
+
+
+_NO_TAIL = Estimate(0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class StudentFit:
+    """loss = location + scale × t(nu)."""
+
+    nu: float
+    location: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """The losses past a threshold."""
+
+    threshold: float
+    mass: float  # the probability of being past it
+    losses: np.ndarray
+    odds: np.ndarray  # given that
+
+
+def estimate_all(law: LossDistribution, shallow: float, deep: float) -> tuple[dict[str, Estimate], StudentFit]:
+    """Every estimator, before the floor. `law` has mean zero and is not constant."""
+    fit = fit_student(law)
+    distance = _distance(stdtr(fit.nu, (law.losses - fit.location) / fit.scale), law.probabilities)
+    estimates = {
+        "student_t": Estimate(student_exponent(fit.nu, shallow, deep), distance),
+        "inverse_nu": Estimate(1 / fit.nu, distance),
+        "hill": _hill(law),
+        "gpd": _generalised_pareto(law, shallow, deep),
+    }
+    return estimates, fit
+
+
+def student_exponent(nu: float, shallow: float, deep: float) -> float:
+    return implied_exponent(float(stdtrit(nu, shallow)), float(stdtrit(nu, deep)), shallow, deep)
+
+
+def fit_student(law: LossDistribution) -> StudentFit:
+    """Maximum likelihood over 1/ν, the location and the log of the scale, on standardised losses."""
+    centre = law.quantile(0.5)
+    unit = float(np.sum(law.probabilities * np.abs(law.losses - centre)))
+    losses, odds = _condensed((law.losses - centre) / unit, law.probabilities)
+
+    def cost(guess: np.ndarray) -> tuple[float, np.ndarray]:
+        """The negative log-likelihood, and its gradient."""
+        inverse_nu, location, log_scale = guess
+        nu = 1 / inverse_nu
+        scale = np.exp(log_scale)
+        z = (losses - location) / scale
+        mean_log = odds @ np.log1p(z * z / nu)
+        pull = odds * (nu + 1) * z / (nu + z * z)
+        value = gammaln(nu / 2) - gammaln((nu + 1) / 2) + np.log(nu) / 2 + log_scale + (nu + 1) / 2 * mean_log
+        by_nu = (digamma(nu / 2) - digamma((nu + 1) / 2) + 1 / nu + mean_log - pull @ z / nu) / 2
+        return value, np.array([-nu * nu * by_nu, -pull.sum() / scale, 1 - pull @ z])
+
+    bounds = [(1 / NU_RANGE[1], 1 / NU_RANGE[0]), (-5, 5), (-7, 3)]
+    best = scipy.optimize.minimize(
+        cost, [0.15, 0, 0], jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-13}
+    )
+    inverse_nu, location, log_scale = best.x
+    return StudentFit(float(1 / inverse_nu), centre + unit * float(location), unit * float(np.exp(log_scale)))
+
+
+def _condensed(losses: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Many points merged into narrow bins at their means, so that a fit's cost does not grow with the sample."""
+    if len(losses) <= _BINS:
+        return losses, probabilities
+    compressed = np.arcsinh(losses)
+    bins = ((compressed - compressed[0]) / max(np.ptp(compressed), 1e-300) * _BINS).astype(int)
+    mass = np.bincount(bins, probabilities)
+    filled = mass > 0
+    return np.bincount(bins, probabilities * losses)[filled] / mass[filled], mass[filled]
+
+
+def _distance(fitted: np.ndarray, probabilities: np.ndarray) -> float:
+    observed = np.cumsum(probabilities) - probabilities / 2
+    return float(np.max(np.abs(fitted - observed)))
+
+
+def _worst(law: LossDistribution, share: float) -> _Tail:
+    """The worst share of the losses, or more of a small sample."""
+    if law.draws:
+        share = max(share, FEWEST_IN_TAIL / law.draws)
+    threshold = law.quantile(1 - share)
+    past = law.losses > threshold
+    mass = float(law.probabilities[past].sum())
+    return _Tail(threshold, mass, law.losses[past], law.probabilities[past] / (mass or 1))
+
+
+def _hill(law: LossDistribution) -> Estimate:
+    tail = _worst(law, HILL_SHARE)
+    if tail.threshold <= 0 or not tail.mass:
+        return _NO_TAIL
+    multiples = tail.losses / tail.threshold
+    r = float(tail.odds @ np.log(multiples))
+    return Estimate(r, _distance(1 - multiples ** (-1 / r), tail.odds))
+
+
+def _generalised_pareto(law: LossDistribution, shallow: float, deep: float) -> Estimate:
+    """P(excess > x) = (1 + θ·x)^(−1/ξ), by the likelihood profiled on θ."""
+    tail = _worst(law, max(GPD_SHARE, 1 - shallow))
+    if not tail.mass:
+        return _NO_TAIL
+    unit = float(tail.odds @ (tail.losses - tail.threshold))
+    excess = (tail.losses - tail.threshold) / unit
+
+    def best_shape(theta: float) -> float:
+        return float(tail.odds @ np.log1p(theta * excess))
+
+    def cost(theta: float) -> float:
+        return np.log(best_shape(theta) / theta) + best_shape(theta)
+
+    theta = scipy.optimize.minimize_scalar(cost, bounds=(-0.999 / excess[-1], 10), method="bounded").x
+    xi = best_shape(theta)
+
+    def quantile(level: float) -> float:
+        return tail.threshold + unit / theta * ((tail.mass / (1 - level)) ** xi - 1)
+
+    r = implied_exponent(quantile(shallow), quantile(deep), shallow, deep)
+    return Estimate(r, _distance(1 - (1 + theta * excess) ** (-1 / xi), tail.odds))
