@@ -1,0 +1,91 @@
+"""Whether a grid is fit for a book: its error on the book, its age, and how far the book has moved from its own."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from ballast.models import basel
+from ballast.models.credit.rates import RateSource, ordered_sum
+from ballast.schemas.errors import counted, some
+from ballast.schemas.records.credit import GridUsed, LoanProfile
+from ballast.schemas.results import Result
+from ballast.schemas.settings import Credit, Settings
+
+
+def grid_fitness(
+    source: RateSource, facilities: pd.DataFrame, assigned: pd.DataFrame, settings: Settings, as_of: date
+) -> Result[GridUsed]:
+    origin = source.origin
+    facts = replace(origin, cells=source.grid.rates.size, profile=None)
+    used = GridUsed(**vars(facts), axes={name: len(nodes) for name, nodes in source.grid.axes.items()})
+    if origin.origin == "closed_form":
+        exact = _closed_form_capital(source.points(assigned, settings), assigned["ead"], settings.confidence)
+        error = ordered_sum(assigned["ec"]) / exact - 1 if exact else 0.0
+        used = replace(used, closed_form_ec=exact, book_error=error)
+    if origin.as_of and origin.profile:
+        age = (as_of - date.fromisoformat(origin.as_of)).days
+        used = replace(used, age_days=age, drift=_drift(origin.profile, profile(facilities)))
+
+    warnings = []
+    floored = int((assigned["pd"] < settings.credit.pd_floor).sum())
+    if floored and not source.is_fed:
+        under = counted(floored, "facility", "facilities")
+        warnings.append(f"{under} with a PD under credit.pd_floor took the floor's rate.")
+    return Result.of(used, warnings=warnings + _rebuild_warnings(used, settings.credit))
+
+
+def _closed_form_capital(points: pd.DataFrame, ead: pd.Series, confidence: float) -> float:
+    probability, lgd, correlation, maturity = (
+        points[name].to_numpy() for name in ("pd", "lgd", "correlation", "maturity_years")
+    )
+    return ordered_sum(basel.capital_rate(probability, lgd, correlation, maturity, confidence) * ead)
+
+
+def _rebuild_warnings(used: GridUsed, settings: Credit) -> list[str]:
+    warnings = []
+    if used.age_days is not None and used.age_days > settings.max_grid_age_days:
+        warnings.append(f"The grid is {used.age_days} days old. Rebuild it with `ballast grid`.")
+    moved = [f"{name} by {move:.0%}" for name, move in (used.drift or {}).items() if move > settings.max_drift]
+    if moved:
+        warnings.append(
+            f"The loan book has drifted from the one the grid was built on ({some(moved)}). Rebuild the grid."
+        )
+    return warnings
+
+
+def profile(facilities: pd.DataFrame) -> LoanProfile:
+    live = facilities[~facilities["defaulted"]]
+    ead = float(live["ead"].sum())
+    shares = live["ead"] / (ead or 1)
+
+    def mix(column: str) -> dict[str, float] | None:
+        if column not in live:
+            return None
+        return {str(label): float(share) for label, share in shares.groupby(live[column]).sum().items()}
+
+    mean_pd, mean_lgd = (float(shares.to_numpy() @ live[name].to_numpy()) for name in ("pd", "lgd"))
+    return LoanProfile(ead=ead, pd=mean_pd, lgd=mean_lgd, sector=mix("sector"), region=mix("region"))
+
+
+def _drift(then: LoanProfile, now: LoanProfile) -> dict[str, float]:
+    """The relative change of each figure, and the share of EAD that changed sector or region."""
+    moves = {
+        "ead": _relative_change(then.ead, now.ead),
+        "pd": _relative_change(then.pd, now.pd),
+        "lgd": _relative_change(then.lgd, now.lgd),
+    }
+    if then.sector is not None and now.sector is not None:
+        moves["sector"] = _share_moved(then.sector, now.sector)
+    if then.region is not None and now.region is not None:
+        moves["region"] = _share_moved(then.region, now.region)
+    return moves
+
+
+def _relative_change(then: float, now: float) -> float:
+    return abs(now / then - 1) if then else float(now != 0)
+
+
+def _share_moved(then: Mapping[str, float], now: Mapping[str, float]) -> float:
+    return sum(abs(then.get(label, 0) - now.get(label, 0)) for label in sorted({*then, *now})) / 2
