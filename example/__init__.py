@@ -1,0 +1,1 @@
+"""A synthetic bank, made by seeded code, for `ballast demo` and `ballast init`. Every name and figure is invented."""
