@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 
-from ballast.models.engine.simulation import Runner
+from ballast.models.engine.simulation import Runner, Spread
 from ballast.schemas.settings import Settings
 
 LOG = logging.getLogger("ballast.progress")
@@ -14,8 +14,10 @@ def announce(text: str) -> None:
 
 
 def counter(text: str) -> Callable[[int, int], None]:
+    """What to call with (done, total) as some long work goes on."""
     return lambda done, total: LOG.debug(text, extra={"done": done, "total": total})
 
 
-def runner_for(settings: Settings, text: str | None = None) -> Runner:
-    return Runner(settings.compute.threads, settings.compute.chunk_paths, counter(text) if text else None)
+def runner_for(settings: Settings, text: str | None = None, spread: Spread | None = None) -> Runner:
+    """Where a simulation runs. With a `text` it reports its progress."""
+    return Runner(settings.compute.threads, settings.compute.chunk_paths, counter(text) if text else None, spread)

@@ -6,14 +6,13 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 _PACKAGES = ("analysis", "feeds", "models", "reporting", "schemas", "store")
 _LIBRARIES = ("great-expectations", "llvmlite", "numba", "numpy", "pandas", "prefect", "pyarrow", "scipy")
 
 
 @cache
-def code_version() -> dict[str, Any]:
+def code_version() -> dict[str, str]:
     """`sha256` covers every source file that can change a result, so an edit shows even with no new version."""
     digest = hashlib.sha256()
     for package in _PACKAGES:

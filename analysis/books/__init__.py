@@ -1,0 +1,1 @@
+"""A book on one date: loaded from its folder, or from a stored run."""

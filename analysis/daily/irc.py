@@ -1,0 +1,112 @@
+"""IRC in three steps: price the positions, simulate each liquidity bucket, and combine the buckets. And DRC.
+
+The random numbers are keyed by issuer and path. So buckets that are simulated apart meet the same years, and give
+the figures that they would give together, to the last bit.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+import pandas as pd
+
+from ballast.analysis.books.book import Book
+from ballast.analysis.daily.reuse import NO_CACHE, Reusable, inputs_of
+from ballast.analysis.progress import runner_for
+from ballast.models.engine.paths import Paths, side_by_side
+from ballast.models.engine.simulation import Spread, simulate
+from ballast.models.irc import default_risk_charge
+from ballast.models.irc.charge import irc_from_paths
+from ballast.models.irc.measures import check_engine
+from ballast.models.irc.portfolio import Portfolio, build_portfolio
+from ballast.schemas.contracts import RISK_FEEDS
+from ballast.schemas.records.base import Record
+from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
+from ballast.schemas.results import Result
+from ballast.store.cache import Cache
+from ballast.store.files import sha256
+
+PATHS = "paths"  # the table of simulated years, from which explanations and what-ifs start. It is never published
+_DRC = Reusable("drc", DefaultRiskCharge, "Simulating DRC")
+
+
+class SimulatedBucket(Record):
+    """A bucket's years are in its result's tables."""
+
+    months: int
+
+
+def price_positions(book: Book) -> Portfolio:
+    portfolio = build_portfolio(book.tables, book.settings, book.as_of)
+    check_engine(portfolio, book.settings.irc)
+    return portfolio
+
+
+def simulate_bucket(
+    months: int, book: Book, portfolio: Portfolio, cache: Cache = NO_CACHE, spread: Spread | None = None
+) -> Paths:
+    """It is reused while this bucket's legs stand, whatever happens in the others."""
+    legs = portfolio.legs.in_bucket(months)
+    stage = Reusable(f"irc-{months}-months", SimulatedBucket, f"Simulating IRC, {months} months")
+
+    def inputs() -> object:
+        arrays = {name: [array.shape, sha256(array.tobytes())] for name, array in legs.arrays().items()}
+        return [arrays, asdict(legs.factors), asdict(portfolio.sampling)]
+
+    def compute() -> Result[SimulatedBucket]:
+        paths = simulate(legs, portfolio.sampling, runner_for(book.settings, stage.announcement, spread))
+        first_period = pd.DataFrame({"loss": paths.first_periods[months]}, copy=False)
+        return Result.of(SimulatedBucket(months=months), {PATHS: _as_table(paths), "first_period": first_period})
+
+    simulated = stage.get(cache, inputs, compute)
+    return replace(paths_of(simulated), first_periods={months: simulated.tables["first_period"]["loss"].to_numpy()})
+
+
+def combine_buckets(
+    book: Book, portfolio: Portfolio, buckets: Sequence[Paths], cache: Cache = NO_CACHE
+) -> Result[IncrementalRiskCharge]:
+    def compute() -> Result[IncrementalRiskCharge]:
+        return _charge(book, portfolio, side_by_side(buckets)) if buckets else _in_one_pass(book, portfolio)
+
+    return _reused(book, cache, "Combining IRC's buckets", compute)
+
+
+def simulate_irc(book: Book, cache: Cache = NO_CACHE) -> Result[IncrementalRiskCharge]:
+    """All three steps at once, with one pass over the paths."""
+    return _reused(book, cache, "Simulating IRC", lambda: _in_one_pass(book, price_positions(book)))
+
+
+def simulate_drc(book: Book, cache: Cache = NO_CACHE, spread: Spread | None = None) -> Result[DefaultRiskCharge]:
+    runner = runner_for(book.settings, _DRC.announcement, spread)
+    return _DRC.get(
+        cache,
+        inputs=lambda: inputs_of(book, RISK_FEEDS["irc"], ["irc", "drc"], str(book.as_of)),
+        compute=lambda: default_risk_charge(book.tables, book.settings, book.as_of, runner),
+    )
+
+
+def paths_of(result: Result[Record]) -> Paths:
+    table = result.tables[PATHS]
+    years = {int(months): table[months].to_numpy() for months in table.columns if months != "weight"}
+    return Paths(table["weight"].to_numpy(), years)
+
+
+def _as_table(paths: Paths) -> pd.DataFrame:
+    years = {str(months): losses for months, losses in paths.years.items()}
+    return pd.DataFrame({"weight": paths.weights} | years, copy=False)
+
+
+def _reused(
+    book: Book, cache: Cache, announcement: str, compute: Callable[[], Result[IncrementalRiskCharge]]
+) -> Result[IncrementalRiskCharge]:
+    stage = Reusable("irc", IncrementalRiskCharge, announcement)
+    return stage.get(cache, lambda: inputs_of(book, RISK_FEEDS["irc"], ["irc", "market"], str(book.as_of)), compute)
+
+
+def _in_one_pass(book: Book, portfolio: Portfolio) -> Result[IncrementalRiskCharge]:
+    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, "Simulating IRC"))
+    return _charge(book, portfolio, paths)
+
+
+def _charge(book: Book, portfolio: Portfolio, paths: Paths) -> Result[IncrementalRiskCharge]:
+    result = irc_from_paths(portfolio, paths, book.settings, runner_for(book.settings))
+    return replace(result, tables=result.tables | {PATHS: _as_table(paths)})
