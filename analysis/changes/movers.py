@@ -1,0 +1,66 @@
+"""The issuers and facilities whose share of capital moved most between two runs."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from ballast.models.frames import keys
+from ballast.schemas.records.base import Record
+from ballast.schemas.records.changes import Mover
+from ballast.schemas.results import Result
+
+LISTED = 10
+_CHANGED_THEMSELVES = 7  # of those, at most so many are chosen for a change of their own
+_RESIZED = 0.02  # a smaller change of size is only the market's
+_COLUMNS = ["name", "quality", "size", "ec"]
+
+
+def issuer_movers(old: Result[Record] | None, new: Result[Record] | None) -> list[Mover]:
+    def issuers(irc: Result[Record] | None) -> pd.DataFrame:
+        positions = _columns(irc, "positions", ["issuer", "rating", "value", "ec"])
+        rules = {"name": "first", "quality": "first", "size": "sum", "ec": "sum"}
+        return positions.groupby(keys(positions["name"]).to_numpy()).agg(rules)
+
+    return _movers(issuers(old), issuers(new), str)
+
+
+def facility_movers(old: Result[Record] | None, new: Result[Record] | None) -> list[Mover]:
+    def facilities(credit: Result[Record] | None) -> pd.DataFrame:
+        rows = _columns(credit, "facilities", ["facility_id", "pd", "ead", "ec"])
+        return rows.set_axis(pd.Index(rows["name"]))
+
+    return _movers(facilities(old), facilities(new), "PD {:.2%}".format)
+
+
+def _columns(result: Result[Record] | None, table: str, columns: list[str]) -> pd.DataFrame:
+    """Under the names of _COLUMNS. A risk that the book lacks has no rows."""
+    return result.tables[table][columns].set_axis(_COLUMNS, axis=1) if result else pd.DataFrame(columns=_COLUMNS)
+
+
+def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object], str]) -> list[Mover]:
+    """First those that changed themselves, then those that the rest of the book moved."""
+    before, after = old.align(new, axis=0)
+    change = after["ec"].astype(float).fillna(0) - before["ec"].astype(float).fillna(0)
+    resized = (after["size"] - before["size"]).abs() > _RESIZED * before["size"].abs()
+    changed_itself = (before["quality"] != after["quality"]) | resized
+    moves = change[change.abs() > 1e-6].abs()
+    first = moves[changed_itself[moves.index].to_numpy(bool)].nlargest(_CHANGED_THEMSELVES)
+    rest = moves.drop(first.index).nlargest(LISTED - len(first))
+
+    chosen = [*first.index, *rest.index]
+    movers = []
+    for key, (_, was), (_, now) in zip(chosen, before.loc[chosen].iterrows(), after.loc[chosen].iterrows()):
+        if pd.isna(was["name"]):
+            what = "new"
+        elif pd.isna(now["name"]):
+            what = "closed"
+        elif was["quality"] != now["quality"]:
+            what = f"{show_quality(was['quality'])} → {show_quality(now['quality'])}"
+        elif resized[key]:
+            what = f"size {was['size']:,.0f} → {now['size']:,.0f}"
+        else:
+            what = "its surroundings"
+        movers.append(
+            Mover(name=was["name"] if what == "closed" else now["name"], change=float(change[key]), what=what)
+        )
+    return movers

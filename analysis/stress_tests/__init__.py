@@ -1,0 +1,1 @@
+"""Capital under scenarios, the typical tail year, and the evidence that a validator asks for."""

@@ -1,0 +1,98 @@
+"""The whole capital table under scenarios, all on the base run's random numbers. The shocks are `models.shocks`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ballast.analysis.books.book import Book
+from ballast.analysis.daily.aggregation import aggregate
+from ballast.analysis.daily.irc import paths_of, price_positions
+from ballast.analysis.daily.reuse import NO_CACHE
+from ballast.analysis.daily.risks import calculate_risks, risks_of
+from ballast.analysis.progress import announce, counter, runner_for
+from ballast.analysis.resimulation import Simulated, resimulate
+from ballast.analysis.stress_tests.definitions import scenarios_of, settings_under
+from ballast.analysis.stress_tests.evidence import gather_evidence
+from ballast.analysis.stress_tests.tail import jumps_to_default, tail_year
+from ballast.models.aggregation import capital_table
+from ballast.models.credit import credit_capital
+from ballast.models.credit.concentration import table_only
+from ballast.models.shocks import shock_positions, shock_var
+from ballast.schemas.records.runs import DailyCapital, StressTest
+from ballast.schemas.records.stress import JumpToDefault, ScenarioOutcome, StressedCredit, StressedIrc, StressedMarket
+from ballast.schemas.results import Result
+from ballast.schemas.settings import Scenario, Settings
+from ballast.store.cache import Cache
+
+JUMPS_LISTED = 20
+
+
+@dataclass(frozen=True)
+class _Base:
+    """The book with no shock."""
+
+    book: Book
+    capital: DailyCapital
+    simulated: Simulated | None
+
+
+def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Result[StressTest]:
+    """The base table, the book's scenarios and the standard ones; with `evidence`, a validator's checks too."""
+    scenarios = scenarios_of(book.settings)
+    settings = {name: settings_under(name, scenario, book) for name, scenario in scenarios.items()}
+    risks = calculate_risks(book, risks_of(book), cache)
+    day = aggregate(book, risks)
+    simulated = Simulated(price_positions(book), paths_of(risks.irc)) if risks.irc else None
+    base = _Base(book, day.record, simulated)
+
+    announce(f"Running {len(scenarios)} scenarios")
+    report_progress = counter("Scenarios")
+    outcomes = {}
+    for name, scenario in scenarios.items():
+        outcomes[name] = _outcome(scenario, settings[name], base)
+        report_progress(len(outcomes), len(scenarios))
+
+    jumps = jumps_to_default(simulated.portfolio) if simulated else None
+    test = StressTest(
+        **vars(day.record),
+        jump_to_default=None if jumps is None else JumpToDefault.from_rows(jumps.head(JUMPS_LISTED)),
+        tail_year=tail_year(simulated, book.settings) if simulated and len(simulated.portfolio.legs) else None,
+        scenarios=outcomes,
+        evidence=gather_evidence(book, simulated, day.record.credit) if evidence else None,
+    )
+    tables = {"capital": day.tables["capital"]}
+    if jumps is not None:
+        tables["jump_to_default"] = jumps
+    rows = [(name, key, capital) for name, outcome in outcomes.items() for key, capital in outcome.rows.items()]
+    tables["scenarios"] = pd.DataFrame(rows, columns=["scenario", "key", "capital"]).astype({"capital": float})
+    return Result.of(test, tables, day.warnings)
+
+
+def _outcome(scenario: Scenario, settings: Settings, base: _Base) -> ScenarioOutcome:
+    book = base.book
+    market = shock_var(base.capital.market, scenario) if base.capital.market else None
+    irc = None
+    credit = None
+    loss_today = 0.0
+    if base.simulated:
+        shocked = shock_positions(book.tables, settings, book.as_of, scenario)
+        irc = resimulate(shocked.portfolio, [base.simulated], settings).measures(settings)
+        loss_today += shocked.loss_today
+    if base.capital.credit:
+        saved, runner = book.earlier.saved_grid, runner_for(settings)
+        credit = credit_capital(book.tables, table_only(settings), book.as_of, saved, scenario, runner).record
+        loss_today += credit.scenario_loss or 0.0
+    table = capital_table(market, irc, credit, settings, book.tables.get("other_capital")).record
+    return ScenarioOutcome(
+        market=StressedMarket(ec=market.ec) if market else None,
+        irc=StressedIrc(value=irc.value, ci_low=irc.ci_low, ci_high=irc.ci_high, ec=irc.ec) if irc else None,
+        credit=(
+            StressedCredit(ec=credit.ec, expected_loss=credit.expected_loss, clamped=credit.clamped) if credit else None
+        ),
+        total=table.total,
+        loss=loss_today,
+        breaches=table.breaches,
+        rows={row.key: row.capital for row in table.table},
+        shocks=scenario.model_dump(exclude_defaults=True),
+        change=table.total.gross - base.capital.total.gross,
+    )
