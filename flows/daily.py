@@ -3,16 +3,30 @@
 from datetime import date
 
 from prefect import flow
-from prefect.utilities.annotations import quote
 
-from ballast.analysis.loading import store_of
+from ballast.analysis.books.book import Book
+from ballast.analysis.books.loading import store_of
+from ballast.analysis.daily.risks import RiskResults
 from ballast.analysis.progress import LOG, announce
-from ballast.analysis.stages import stages_of
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.config import load_config
-from ballast.flows.outing import outing
+from ballast.flows.book_run import book_run
 from ballast.schemas.errors import ConfigError
-from ballast.tasks.calculate import aggregate, calculate, explain
+from ballast.schemas.settings import Settings
+from ballast.store import Store
+from ballast.tasks.capital import (
+    aggregate,
+    assign_credit_capital,
+    calibrate_r,
+    combine_buckets,
+    explain_change,
+    price_positions,
+    scale_var,
+    simulate_bucket,
+    simulate_drc,
+)
+from ballast.tasks.ingest import ingest_feeds, validate
+from ballast.tasks.publish import publish
 
 
 @flow(name="ballast-daily", persist_result=False)
@@ -20,15 +34,43 @@ def daily(
     book: str, as_of: date | None = None, store: str | None = None, overrides: list[str] | None = None
 ) -> str | None:
     """A book's feeds to a published capital table. Returns the run's id, or None for a slot with nothing to do."""
-    with outing("daily", book, as_of, store, overrides) as today:
+    with book_run("daily", book, as_of, store, overrides) as today:
         if today.is_idle_slot():
             return None
-        checked, shelf = today.book(), quote(today.store)
-        futures = {stage: calculate.submit(stage, quote(checked), shelf) for stage in stages_of(checked)}
-        parts = quote({stage: future.result() for stage, future in futures.items()})
-        result = aggregate(quote(checked), parts)
-        result = explain(quote(checked), parts, quote(result), shelf)
-        return today.publish(checked, result)
+        feeds = ingest_feeds(today.config, today.as_of, today.scheduled)
+        checked = validate(feeds, today.config, today.as_of, today.store)
+        risks = _calculate_risks(checked, today.store)
+        table = aggregate(checked, risks)
+        explained = explain_change(checked, risks, table, today.store)
+        return today.succeeded(publish("daily", checked, explained, today.store))
+
+
+def _calculate_risks(book: Book, store: Store) -> RiskResults:
+    """The risks that the book has, side by side."""
+    tails = market = irc = credit = drc = None
+    buckets = []
+    if book.has("market"):
+        tails = calibrate_r.submit(book, store)
+        market = scale_var.submit(book, tails)
+    if book.has("credit"):
+        credit = assign_credit_capital.submit(book, store)
+    if book.has("drc"):
+        drc = simulate_drc.submit(book, store)
+    if book.has("irc"):
+        portfolio = price_positions(book)
+        buckets = [simulate_bucket.submit(months, book, portfolio, store) for months in portfolio.legs.buckets]
+        irc = combine_buckets.submit(book, portfolio, buckets, store)
+
+    # A task that waits on a failed one knows only that it never ran, so the failed one is asked first.
+    for earlier_step in (tails, *buckets):
+        if earlier_step:
+            earlier_step.result()
+    return RiskResults(
+        market=market.result() if market else None,
+        irc=irc.result() if irc else None,
+        credit=credit.result() if credit else None,
+        drc=drc.result() if drc else None,
+    )
 
 
 @flow(name="ballast-backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
@@ -39,13 +81,20 @@ def backfill(
     if first > last:
         raise ConfigError(f"The range starts on {first}, after its end on {last}. Exchange the dates.")
     config = load_config(book, overrides or ())
-    done, feeds = store_of(config, store).current(str(config.settings.name)), config.settings.feeds
-    missing = [day for day in Calendar(config.settings.schedule).between(first, last) if str(day) not in done]
-    for name in (name for name in ("positions", "loans") if name in feeds and missing):
-        if "{as_of" not in (feeds[name].path or "") and ":as_of" not in (feeds[name].query or ""):
-            LOG.warning(f"The {name} feed has no date in its path or query, so every date gets what it holds now.")
-    runs = []
+    settings = config.settings
+    done = store_of(config, store).current(str(settings.name))
+    missing = [day for day in Calendar(settings.schedule).between(first, last) if str(day) not in done]
+    if missing:
+        _warn_of_undated_feeds(settings)
+    run_ids = []
     for day in missing:
         announce(f"Running {day}")
-        runs.append(str(daily(book, day, store, overrides)))
-    return runs
+        run_ids.append(str(daily(book, day, store, overrides)))
+    return run_ids
+
+
+def _warn_of_undated_feeds(settings: Settings) -> None:
+    for name in ("positions", "loans"):
+        feed = settings.feeds.get(name)
+        if feed and "{as_of" not in (feed.path or "") and ":as_of" not in (feed.query or ""):
+            LOG.warning(f"The {name} feed has no date in its path or query, so every date gets what it holds now.")

@@ -3,19 +3,22 @@
 from datetime import date
 
 from prefect import flow
-from prefect.utilities.annotations import quote
 
-from ballast.flows.outing import outing
-from ballast.tasks.calculate import build_grid, run_scenarios
+from ballast.flows.book_run import book_run
+from ballast.tasks.ingest import ingest_feeds, validate
+from ballast.tasks.periodic import build_grid, run_scenarios
+from ballast.tasks.publish import publish
 
 
 @flow(name="ballast-grid", persist_result=False)
 def grid(book: str, as_of: date | None = None, store: str | None = None, overrides: list[str] | None = None) -> str:
     """Build and save a grid of credit capital rates. Returns the run's id."""
     # The new grid owes nothing to the saved one, which may be at another confidence level.
-    with outing("grid", book, as_of, store, [*(overrides or ()), "credit.grid=closed_form"]) as today:
-        checked = today.book("credit")
-        return today.publish(checked, build_grid(quote(checked)))
+    overrides = [*(overrides or ()), "credit.grid=closed_form"]
+    with book_run("grid", book, as_of, store, overrides) as today:
+        feeds = ingest_feeds(today.config, today.as_of, today.scheduled, risk="credit")
+        checked = validate(feeds, today.config, today.as_of, today.store)
+        return today.succeeded(publish("grid", checked, build_grid(checked), today.store))
 
 
 @flow(name="ballast-stress", persist_result=False)
@@ -27,6 +30,8 @@ def stress(
     evidence: bool = False,
 ) -> str:
     """Run and publish the scenarios, with the validator's evidence if asked. Returns the run's id."""
-    with outing("stress", book, as_of, store, overrides) as today:
-        checked = today.book()
-        return today.publish(checked, run_scenarios(quote(checked), evidence, quote(today.store)))
+    with book_run("stress", book, as_of, store, overrides) as today:
+        feeds = ingest_feeds(today.config, today.as_of, today.scheduled)
+        checked = validate(feeds, today.config, today.as_of, today.store)
+        outcomes = run_scenarios(checked, evidence, today.store)
+        return today.succeeded(publish("stress", checked, outcomes, today.store))

@@ -7,8 +7,9 @@ import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from pathlib import Path
 
 import httpx
 from filelock import FileLock
@@ -37,7 +38,7 @@ def _free_port(port: int) -> int:
         return int(probe.getsockname()[1])
 
 
-def _wait_for(url: str, process: subprocess.Popen[bytes], log: object) -> None:
+def _wait_for(url: str, process: subprocess.Popen[bytes], log: Path) -> None:
     deadline = time.monotonic() + START_SECONDS
     with httpx.Client(trust_env=False) as client:
         while process.poll() is None and time.monotonic() < deadline:
@@ -67,35 +68,41 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
         _check_reachable()
         yield settings.api.url
         return
-    announce("Starting Prefect's " + ("server" if port else "temporary server"))
+    announce("Starting Prefect's server" if port else "Starting Prefect's temporary server")
     settings.home.mkdir(parents=True, exist_ok=True)
-    log, process = settings.home / "ballast-server.log", None
-    own = {} if port else {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
-    try:
+    log = settings.home / "ballast-server.log"
+    with ExitStack() as cleanup:
         # Two servers that start together on a fresh home would race in the database's migration.
-        with FileLock(settings.home / "ballast-server.lock"), log.open("ab") as output, ThreadPoolExecutor(1) as pool:
-            port = _free_port(port or 0)
-            url = f"http://127.0.0.1:{port}/api"
-            environment = os.environ | own | {"PREFECT__SERVER_FINAL": "1", "PREFECT_SERVER_API_PORT": str(port)}
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _RUN_SERVER, str(port)],
-                stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment, start_new_session=True,
-            )  # fmt: skip
+        with FileLock(settings.home / "ballast-server.lock"), ThreadPoolExecutor(1) as pool:
+            bound = _free_port(port or 0)
+            url = f"http://127.0.0.1:{bound}/api"
+            process = _start(bound, log, temporary=not port)
+            cleanup.callback(_stop, process)
             started = pool.submit(_wait_for, url, process, log)
             library()  # these imports take seconds, which are free while the server starts
             import_module("ballast.reporting.documents")
             started.result()
-        with temporary_settings({PREFECT_API_URL: url}):
-            try:
-                yield url
-            finally:
-                _drain()
-    finally:
-        if process:
-            try:
-                process.communicate(timeout=15)
-            except subprocess.TimeoutExpired:
-                process.kill()
+        cleanup.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        cleanup.callback(_drain)
+        yield url
+
+
+def _start(port: int, log: Path, temporary: bool) -> subprocess.Popen[bytes]:
+    environment = os.environ | {"PREFECT__SERVER_FINAL": "1", "PREFECT_SERVER_API_PORT": str(port)}
+    if temporary:
+        environment |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+    command = [sys.executable, "-P", "-c", _RUN_SERVER, str(port)]
+    with log.open("ab") as output:
+        return subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment, start_new_session=True
+        )
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    try:
+        process.communicate(timeout=15)
+    except subprocess.TimeoutExpired:
+        process.kill()
 
 
 def _drain() -> None:

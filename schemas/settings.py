@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self  # noqa: TID251 - as pydantic's Field returns it
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -10,6 +10,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from ballast.schemas import limits
 from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
 from ballast.schemas.errors import suggestion
+from ballast.schemas.records.base import Figures
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 UNITS = {"fraction": 1.0, "%": 0.01, "percent": 0.01, "bp": 1e-4, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 
@@ -44,14 +48,14 @@ Component = Literal["general", "equity_specific", "debt_specific"]
 Estimator = Literal["student_t", "inverse_nu", "hill", "gpd"]
 
 
-def _setting(default: Any, description: str, **bounds: Any) -> Any:
+def _setting(default: object, description: str, **bounds: Any) -> Any:
     return Field(default=default, description=description, **bounds)
 
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
 
-    def but(self, **changes: Any) -> Self:
+    def but(self, **changes: object) -> Self:
         """A checked copy with some settings changed."""
         return self.model_validate({**dict(self), **changes})
 
@@ -66,7 +70,7 @@ class Expectation(Section):
 
 class Feed(Section):
     path: Address | None = _setting(None, "File or fsspec URL; `{as_of:%Y%m%d}` stands for the date")
-    storage_options: dict[str, Any] = _setting({}, "For fsspec; a value may be `env:NAME` or `secret:NAME`")
+    storage_options: dict[str, object] = _setting({}, "For fsspec; a value may be `env:NAME` or `secret:NAME`")
     database: Address | None = _setting(None, "SQLAlchemy URL, `env:NAME` or `secret:NAME`")
     query: str | None = _setting(None, "SQL, with `:as_of` bound to the date")
     marker: Address | None = _setting(None, "A file whose presence says that the feed is complete")
@@ -102,7 +106,7 @@ class Feed(Section):
         return self
 
 
-def _check_options(options: dict[str, Any]) -> None:
+def _check_options(options: dict[str, object]) -> None:
     for key, value in options.items():
         if isinstance(value, dict):
             _check_options(value)
@@ -220,7 +224,7 @@ class Aggregation(Section):
         return self
 
 
-def correlation_flaw(matrix: Any) -> str | None:
+def correlation_flaw(matrix: "ArrayLike") -> str | None:
     """Why a square matrix is not a correlation matrix, or None if it is one."""
     import numpy as np
 
@@ -292,7 +296,7 @@ class Scenario(Section):
     var: Positive = _setting(1.0, "Factor on VaR")
     extra_horizon_months: int = _setting(0, "Added to every liquidity horizon", ge=0, le=12)
     matrix: str | None = _setting(None, "Use the feed `transition_matrix_<name>` for every issuer")
-    irc: dict[str, Any] = _setting({}, "IRC settings to change")
+    irc: dict[str, object] = _setting({}, "IRC settings to change")
 
 
 class Stress(Section):
@@ -334,6 +338,6 @@ class Settings(Section):
             raise ValueError("confidence must be above market.var_confidence")
         return self
 
-    def recorded(self) -> dict[str, Any]:
+    def recorded(self) -> Figures:
         """The settings that can change a result. The rest say where and when to run, and may hold secrets."""
         return self.model_dump(mode="json", exclude={"as_of", "store", "schedule", "retry", "notify", "compute"})

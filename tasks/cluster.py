@@ -1,36 +1,40 @@
 """Simulation chunks on a Dask cluster. A chunk's job and result travel through the scheduler, not a disk."""
 
-from collections.abc import Callable, Iterator
-
-import numpy as np
+from collections.abc import Iterator
 
 from ballast.analysis.provenance import code_version
-from ballast.models.engine.simulation import Job
+from ballast.models.engine.paths import Paths
+from ballast.models.engine.simulation import Job, Spread
 from ballast.schemas.errors import BallastError, ConfigError
+from ballast.schemas.settings import Compute
 
 
-def simulate_chunk(job: Job, paths: range, source: str) -> np.ndarray:
-    if code_version()["sha256"] != source:
+def simulate_chunk(job: Job, paths: range, source_sha256: str) -> Paths:
+    if code_version()["sha256"] != source_sha256:
         raise ConfigError("A Dask worker runs another version of Ballast. Install the same one everywhere.")
     return job.losses(paths)
 
 
-def spread_over(address: str) -> Callable[[Job, list[range]], Iterator[np.ndarray]]:
+def spread_over(settings: Compute) -> Spread | None:
+    """The way to the cluster that the settings name, if they name one."""
+    address = settings.dask_address
+    if not address:
+        return None
     try:
         from distributed import Client
         from prefect_dask import DaskTaskRunner
     except ImportError:
         raise ConfigError("compute.dask_address needs the `dask` extra. Install Ballast with it.") from None
 
-    def spread(job: Job, chunks: list[range]) -> Iterator[np.ndarray]:
+    def spread(job: Job, chunks: list[range]) -> Iterator[Paths]:
+        source_sha256 = code_version()["sha256"]
         try:
             with DaskTaskRunner(address=address, client_kwargs={"set_as_default": False}) as runner:
-                client, source = runner.client, code_version()["sha256"]
                 # Plain Dask tasks, so that workers need not reach Prefect's server. The job is a task too and
                 # not scattered data, so that Dask can make it again when the worker that held it dies.
-                shared = Client.submit(client, lambda: job, pure=False)
+                shared = Client.submit(runner.client, lambda: job, pure=False)
                 futures = [
-                    Client.submit(client, simulate_chunk, shared, chunk, source, pure=False, retries=2)
+                    Client.submit(runner.client, simulate_chunk, shared, chunk, source_sha256, pure=False, retries=2)
                     for chunk in chunks
                 ]
                 for future in futures:

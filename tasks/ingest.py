@@ -2,43 +2,48 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-from prefect.utilities.annotations import quote
-
-from ballast.analysis import loading
-from ballast.analysis.book import Book
+from ballast.analysis.books import loading
+from ballast.analysis.books.book import Book
+from ballast.analysis.books.earlier_runs import look_back
 from ballast.analysis.progress import announce
+from ballast.feeds.checks.gate import Rejected
 from ballast.feeds.config import Config
-from ballast.feeds.reading.reader import in_waves
+from ballast.feeds.reading.reader import reading_order
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import DataError, FeedNotReady
 from ballast.schemas.settings import Retry
 from ballast.store import Store
 from ballast.tasks.artifacts import show_validation
+from ballast.tasks.named import named_task
 
 SCHEDULED_WAIT_SECONDS, LONGEST_PAUSE_SECONDS = 7200, 600
+_MOST_RETRIES = 50  # that Prefect takes
 _MAY_PASS = ("late", "control", "stale_pnl")  # rules that the next delivery may satisfy
 
 
 class _Late(FeedNotReady):
+    """It keeps the reading, for validation to report if the feed never comes."""
+
     reading: Reading
 
 
 def pauses(retry: Retry, scheduled: bool) -> list[float]:
-    """Pauses that double and add up to the deadline. Prefect takes at most 50, so the last may be long."""
-    left = SCHEDULED_WAIT_SECONDS * scheduled if retry.deadline_seconds is None else retry.deadline_seconds
-    found: list[float] = []
+    """Pauses that double and add up to the deadline. Their number is bounded, so the last may be long."""
+    left = retry.deadline_seconds
+    if left is None:
+        left = SCHEDULED_WAIT_SECONDS if scheduled else 0
+    longest = max(LONGEST_PAUSE_SECONDS, retry.first_delay_seconds)
+    delays: list[float] = []
     while left > 1e-9:
-        pause = min(retry.first_delay_seconds * 2 ** len(found), max(LONGEST_PAUSE_SECONDS, retry.first_delay_seconds))
-        found.append(left if len(found) == 49 else min(pause, left))
-        left -= found[-1]
-    return found
+        is_last = len(delays) == _MOST_RETRIES - 1
+        delay = left if is_last else min(retry.first_delay_seconds * 2 ** len(delays), longest, left)
+        delays.append(delay)
+        left -= delay
+    return delays
 
 
-@task(name="ingest", task_run_name="ingest {feed}", cache_policy=NO_CACHE, persist_result=False)
+@named_task("ingest", run_name="ingest {feed}")
 def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading]) -> Reading:
     """Only a feed that is not ready fails here. Bad data goes on to validation, and is never retried."""
     reading = loading.ingest(feed, config, as_of, known)
@@ -50,17 +55,19 @@ def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading])
     return reading
 
 
-def ingest_all(config: Config, as_of: date, feeds: list[str], scheduled: bool) -> dict[str, Reading]:
-    """Every feed side by side. One that is still late at the deadline is reported with all other faults."""
+def ingest_feeds(config: Config, as_of: date, scheduled: bool, risk: str | None = None) -> dict[str, Reading]:
+    """A task for each feed, side by side. One that is still late at the deadline is reported with all other faults."""
+    feeds = loading.feeds_for(config.settings, risk)
     announce("Reading the feeds")
-    delays, readings = pauses(config.settings.retry, scheduled), dict[str, Reading]()
-    patient: Any = ingest.with_options(
+    delays = pauses(config.settings.retry, scheduled)
+    patient = ingest.with_options(
         retries=len(delays),
         retry_delay_seconds=delays or 0,
         retry_condition_fn=lambda task, run, state: isinstance(state.data, _Late),
     )
-    for wave in in_waves(feeds):
-        futures = {feed: patient.submit(feed, quote(config), as_of, quote(dict(readings))) for feed in wave}
+    readings: dict[str, Reading] = {}
+    for group in reading_order(feeds):
+        futures = {feed: patient.submit(feed, config, as_of, dict(readings)) for feed in group}
         for feed, future in futures.items():
             try:
                 readings[feed] = future.result()
@@ -69,14 +76,14 @@ def ingest_all(config: Config, as_of: date, feeds: list[str], scheduled: bool) -
     return readings
 
 
-@task(name="validate", task_run_name="validate", cache_policy=NO_CACHE, persist_result=False)
+@named_task("validate")
 def validate(readings: Mapping[str, Reading], config: Config, as_of: date, store: Store) -> Book:
     announce("Validating")
-    known = loading.recall(store, config.settings, as_of, "loans" in readings)
+    from_store = look_back(store, config.settings, as_of, has_loans="loans" in readings)
     try:
-        book = loading.checked_book(readings, config.settings, as_of, *known)
+        book = loading.validated_book(readings, config.settings, as_of, from_store)
     except DataError as error:
-        show_validation(getattr(error, "feeds", {}), list(map(str, error.faults)))
+        show_validation(error.facts if isinstance(error, Rejected) else {}, list(map(str, error.faults)))
         raise
-    show_validation(book.checks["feeds"], book.checks.warnings)
+    show_validation(book.quality.feeds, book.checks.warnings)
     return book

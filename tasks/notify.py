@@ -2,31 +2,30 @@
 
 import logging
 import time
-from typing import Any
+from collections.abc import Mapping
 
 import httpx
 
 from ballast.analysis.progress import LOG
-from ballast.feeds.fetching.secrets import reveal
+from ballast.feeds.fetching.secrets import reveal_text
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Notify
 
 _PAUSES = (0, 1, 3)
 
 
-def notify(settings: Notify, events: list[str], facts: dict[str, Any]) -> None:
+def notify(settings: Notify, events: list[str], facts: Mapping[str, object]) -> None:
     """A webhook that fails is reported and never fails the run. Its address is a secret, and is never logged."""
     wanted = [event for event in events if event in settings.on]
     if not settings.webhook or not wanted:
         return
     logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs addresses
     text = f"Ballast, {facts['book']} as of {facts['as_of']}: {', '.join(wanted)}"
+    message = {"text": text, "events": wanted, **facts}
     for pause in _PAUSES:
         time.sleep(pause)
         try:
-            response = httpx.post(
-                reveal(settings.webhook, []), json={"text": text, "events": wanted} | facts, timeout=10
-            )
+            response = httpx.post(reveal_text(settings.webhook), json=message, timeout=10)
         except (ConfigError, httpx.InvalidURL, httpx.HTTPError) as error:
             reason = str(error) if isinstance(error, ConfigError) else type(error).__name__
             continue

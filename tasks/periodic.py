@@ -1,0 +1,20 @@
+"""The stress tests and the grid's rebuild as tasks."""
+
+from ballast.analysis.books.book import Book
+from ballast.analysis.daily.credit import rebuild_grid
+from ballast.analysis.stress_tests.scenarios import stress
+from ballast.schemas.records.runs import GridRebuild, StressTest
+from ballast.schemas.results import Result
+from ballast.store import Store
+from ballast.store.cache import Cache
+from ballast.tasks.named import named_task
+
+
+@named_task("stress")
+def run_scenarios(book: Book, evidence: bool, store: Store) -> Result[StressTest]:
+    return stress(book, evidence, Cache(store.root))
+
+
+@named_task("build grid")
+def build_grid(book: Book) -> Result[GridRebuild]:
+    return rebuild_grid(book)
