@@ -1,0 +1,110 @@
+"""IRC and DRC: each charge, and who bears it."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ballast.reporting.view import Columns, Line, View
+from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ISSUERS_LISTED = 5000
+
+SimulatedCharge = IncrementalRiskCharge | DefaultRiskCharge
+_SUMMARY_COLUMNS: Columns = {"Measure": "text", "Amount": "amount"}
+
+
+def irc_summary(irc: IncrementalRiskCharge) -> View:
+    lines = _charge_lines("IRC", irc)
+    lines.append(Line(["Of IRC, from default", irc.default.contribution]))
+    lines.append(Line(["Of IRC, from migration", irc.migration.contribution]))
+    treatments = irc.ec_treatments
+    ec_by_treatment = {"simulated": treatments.simulated, "scaled": treatments.scaled, "literal": treatments.literal}
+    for treatment, ec in ec_by_treatment.items():
+        mark = " (used)" if treatment == irc.in_ec else ""
+        lines.append(Line([f"EC, {treatment}{mark}", ec]))
+
+    note = _engine_note(irc)
+    if error := irc.matrix_error:
+        note += f" Four quarters miss the one-year matrix by at most {error.largest:.4%}, "
+        note += f"and its PDs by {error.default_column:.4%}."
+    return View("IRC", _SUMMARY_COLUMNS, lines, note)
+
+
+def drc_summary(drc: DefaultRiskCharge) -> View:
+    return View("DRC", _SUMMARY_COLUMNS, _charge_lines("DRC", drc), _engine_note(drc))
+
+
+def _charge_lines(name: str, charge: SimulatedCharge) -> list[Line]:
+    lines = [Line([f"{name} at {charge.confidence:.1%}", charge.value], ["total"])]
+    if charge.engine != "exact":
+        lines.append(Line(["95% interval, from", charge.ci_low]))
+        lines.append(Line(["95% interval, to", charge.ci_high]))
+    lines.append(Line(["Expected loss", charge.expected_loss]))
+    lines.append(Line(["Expected shortfall", charge.expected_shortfall]))
+    return lines
+
+
+def _engine_note(charge: SimulatedCharge) -> str:
+    if charge.engine == "exact":
+        return "From the exact engine, with no sampling noise."
+    return f"{charge.paths:,} paths, seed {charge.seed}."
+
+
+def buckets(irc: IncrementalRiskCharge) -> View:
+    columns: Columns = {
+        "Liquidity horizon": "text",
+        "Alone": "amount",
+        "Contribution": "amount",
+        "Expected loss": "amount",
+    }
+    contribution = irc.contributions.bucket or {}
+    lines = [
+        Line([f"{months} months", alone, contribution[months], irc.bucket_expected_loss[months]])
+        for months, alone in irc.buckets.items()
+    ]
+    lines.append(Line(["Sum", irc.bucket_sum, irc.value, irc.expected_loss], ["total"]))
+    return View("IRC by bucket", columns, lines)
+
+
+def contributions(name: str, charge: SimulatedCharge, brief: bool = False) -> list[View]:
+    """The charge called `name` by issuer and by desk and, unless `brief`, by sector and by rating."""
+    note = f"Mean loss in the simulated years around the quantile, scaled to add up to {name}. A hedge's is negative."
+    views = [
+        _breakdown(f"{name} by issuer, the largest", "Issuer", charge.top_issuers, charge.value, note),
+        _breakdown(f"{name} by desk", "Desk", charge.contributions.desk, charge.value),
+    ]
+    if not brief:
+        views.append(_breakdown(f"{name} by sector", "Sector", charge.contributions.sector, charge.value))
+        views.append(_breakdown(f"{name} by rating", "Rating", charge.contributions.rating, charge.value))
+    return views
+
+
+def _breakdown(title: str, header: str, amounts: Mapping[str, float], total: float, note: str = "") -> View:
+    lines = []
+    for name, amount in amounts.items():
+        share = amount / total if total else None
+        lines.append(Line([name, amount, share]))
+    columns: Columns = {header: "text", "Contribution": "amount", "Share": "percent"}
+    return View(title, columns, lines, note).without_empty_columns()
+
+
+def issuer_list(issuers: "pd.DataFrame") -> View:
+    """The first rows of the `irc_issuers` table."""
+    columns: Columns = {
+        "Issuer": "text",
+        "Rating": "text",
+        "Sector": "text",
+        "Value": "amount",
+        "Jump to default": "amount",
+        "Expected loss": "amount",
+        "IRC contribution": "amount",
+    }
+    fields = ["issuer", "rating", "sector", "value", "jump_to_default", "expected_loss", "contribution"]
+    rows = issuers.head(ISSUERS_LISTED).to_dict("records")
+    lines = [Line([row.get(field) for field in fields]) for row in rows]
+    note = ""
+    if len(issuers) > ISSUERS_LISTED:
+        note = f"The first {ISSUERS_LISTED:,}; irc_issuers.parquet has them all."
+    return View("Issuers", columns, lines, note).without_empty_columns()
