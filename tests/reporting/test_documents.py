@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 
 from ballast.analysis import capital, load_book
 from ballast.analysis.demo import write_demo
-from ballast.reporting.view import printable
+from ballast.reporting.text import printable
 from ballast.store import Store
 
 HOSTILE = ["<script>window.hacked=1</script>", "=1+1", "[red]x", "$\\frac{$ & </svg>"]
