@@ -2,10 +2,11 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
-from ballast.cli import audit, calculations, runs
+from ballast.cli import audit, calculations, changes, examples, publishing
 
 app = typer.Typer(
     help="A bank's daily capital pipeline. Start with `ballast demo`.",
@@ -14,8 +15,44 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (*runs.COMMANDS, *calculations.COMMANDS, *audit.COMMANDS):
-    app.command()(_command)
+
+# In the order in which the help lists them. A function's docstring is its command's help.
+app.command()(examples.demo)
+app.command()(examples.init)
+app.command()(publishing.run)
+app.command()(publishing.backfill)
+app.command()(publishing.serve)
+app.command()(publishing.grid)
+app.command()(publishing.stress)
+app.command()(calculations.check)
+app.command()(calculations.irc)
+app.command()(calculations.market)
+app.command()(calculations.credit)
+app.command()(calculations.drc)
+app.command()(audit.runs)
+app.command()(audit.show)
+app.command()(changes.explain)
+app.command()(changes.what_if)
+app.command()(audit.verify)
+app.command()(audit.replay)
+app.command()(audit.approve)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"ballast {version('ballast-capital')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """The options that stand before any command."""
 
 
 def main() -> None:

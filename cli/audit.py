@@ -1,72 +1,75 @@
-"""Commands that read the store."""
+"""Commands that list, trace, prove and approve stored runs."""
 
 import getpass
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from ballast.cli.options import AsJson, RunId, StorePath
+from ballast.cli.calculations import one_facility
+from ballast.cli.options import AsJson, Facility, RunId, StorePath
 from ballast.cli.output import present, working
+
+if TYPE_CHECKING:
+    from ballast.schemas.records.runs import DailyCapital, Replay
+    from ballast.store import Run
 
 
 def runs(store: StorePath = None, as_json: AsJson = False) -> None:
     """List the runs, failures and approvals, and the ledger's head."""
     with working(as_json):
-        from ballast.reporting.capital_views import history
-        from ballast.reporting.view import records
-        from ballast.store.runs import locate_store
+        from ballast.reporting.views.ledger import latest_failures, listed_runs
+        from ballast.store import locate_store
+        from ballast.store.listing import list_ledger
 
-        shelf = locate_store(store)
-        entries = shelf.entries()
-    by_event = {
-        event: [entry for entry in entries if entry["event"] == event] for event in ("run", "failure", "approval")
-    }
-    successors = {entry["supersedes"]: entry["run_id"] for entry in by_event["run"]}
-    listed = [
-        entry
-        | {
-            "superseded_by": successors.get(entry["run_id"]),
-            "approvals": [a for a in by_event["approval"] if a["run_id"] == entry["run_id"]],
-        }
-        for entry in by_event["run"]
-    ]
-    failures = [entry | {"error": entry["error"].partition("\n")[0]} for entry in by_event["failure"][-10:]]
-    head = entries[-1]["hash"] if entries else None
-    views = [
-        history(listed),
-        records("Latest failures", failures, time="Time:text", as_of="As of:text", error="Cause:text"),
-    ]
-    closing = f"Ledger head: {head}" if head else f"There are no runs in {shelf.root}."
-    present({"runs": listed, "failures": by_event["failure"], "head": head}, as_json, *views, closing=closing)
+        source = locate_store(store)
+        listing = list_ledger(source.entries())
+    views = [listed_runs(listing["runs"]), latest_failures(listing["failures"])]
+    closing = f"Ledger head: {listing['head']}" if listing["head"] else f"There are no runs in {source.root}."
+    present(listing, as_json, views, closing=closing)
 
 
-def show(
-    run_id: RunId,
-    facility: Annotated[str | None, Option(metavar="ID", help="Show one facility's corner rates and weights.")] = None,
-    store: StorePath = None,
-    as_json: AsJson = False,
-) -> None:
+def show(run_id: RunId, facility: Facility = None, store: StorePath = None, as_json: AsJson = False) -> None:
     """Trace a run's rows to their formulas and files."""
+    if facility is None:
+        _show_run(run_id, store, as_json)
+    else:
+        _show_facility(run_id, facility, store, as_json)
+
+
+def _show_run(run_id: str, store: Path | None, as_json: bool) -> None:
     with working(as_json):
-        from ballast.reporting import capital_views, risk_views
-        from ballast.store.runs import locate_store
+        from ballast.reporting.views.audit import inputs, provenance, trace
+        from ballast.store import locate_store
 
         run = locate_store(store).run(run_id)
-        figures, views = (
-            run.figures | {"manifest": run.manifest},
-            [capital_views.inputs(run.manifest), capital_views.provenance(run.manifest)],
-        )
-        if facility is not None:
-            from ballast.analysis.book import stored_book
-            from ballast.analysis.stages import facility_workings
+        document = run.figures | {"manifest": run.manifest}
+    views = [inputs(run.manifest), provenance(run.manifest)]
+    capital = _capital_of(run)
+    if capital:
+        views.insert(0, trace(capital, run.manifest))
+    breaches = capital.breaches if capital else []
+    present(document, as_json, views, warnings=run.warnings, breaches=breaches)
 
-            figures = facility_workings(stored_book(run), facility)
-            views = risk_views.workings(figures["facility"])
-        elif "table" in figures:
-            views.insert(0, capital_views.trace(figures, run.manifest))
-    present(figures, as_json, *views)
+
+def _capital_of(run: "Run") -> "DailyCapital | None":
+    """A grid's rebuild has no capital table."""
+    if run.entry["kind"] == "daily":
+        return run.capital()
+    if run.entry["kind"] == "stress":
+        return run.stress_test()
+    return None
+
+
+def _show_facility(run_id: str, facility_id: str, store: Path | None, as_json: bool) -> None:
+    with working(as_json):
+        from ballast.analysis.book import stored_book
+        from ballast.reporting.views.credit import workings
+        from ballast.store import locate_store
+
+        run = locate_store(store).run(run_id)
+        result = one_facility(stored_book(run), facility_id)
+    present(result.figures, as_json, workings(result.record.facility))
 
 
 def verify(
@@ -80,38 +83,39 @@ def verify(
     """Check every stored byte of a run, and the ledger's chain."""
     with working(as_json):
         from ballast.schemas.errors import counted
-        from ballast.store.runs import locate_store
+        from ballast.store import locate_store
 
-        found = locate_store(store).verify(run_id, head)
-    entries = counted(found["entries"], "ledger entry", "ledger entries")
-    closing = f"Verified {counted(len(found['verified']), 'run')} and {entries}."
-    present(found, as_json, closing=f"{closing}\nLedger head: {found['head']}")
+        verification = locate_store(store).verify(run_id, head)
+    run_count = counted(len(verification["verified"]), "run")
+    entry_count = counted(verification["entries"], "ledger entry", "ledger entries")
+    closing = f"Verified {run_count} and {entry_count}.\nLedger head: {verification['head']}"
+    present(verification, as_json, closing=closing)
 
 
 def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> None:
     """Recompute a run from its stored inputs, and compare."""
     with working(as_json):
         from ballast import analysis
-        from ballast.reporting.view import records
-        from ballast.store.runs import locate_store
+        from ballast.reporting.views.audit import code_changes, differences
+        from ballast.schemas.errors import VerificationError
+        from ballast.schemas.records.runs import Replay
+        from ballast.store import locate_store
 
-        found = analysis.replay(locate_store(store).run(run_id)).figures
-    code = [{"name": name, "then": then, "now": now} for name, (then, now) in found["code_changes"].items()]
-    views = [
-        records(
-            "Differences", found["differences"], figure="Figure:text", stored="Stored:text", replayed="Replayed:text"
-        )
-    ]
-    views.append(records("The code has changed", code, name="Part:text", then="Then:text", now="Now:text"))
-    verdict = "identical" if found["bit_for_bit"] else "identical to nine digits" if found["identical"] else "DIFFERENT"
-    present(
-        found,
-        as_json,
-        *views,
-        closing=f"{found['run_id']}: its {found['figures']:,} figures and {found['tables']} tables replay {verdict}.",
-    )
-    if not found["identical"]:
-        raise Exit(3)
+        result = analysis.replay(locate_store(store).run(run_id))
+    outcome = Replay.from_view(result.figures)
+    compared = f"{outcome.figures:,} figures and {outcome.tables} tables"
+    closing = f"{outcome.run_id}: its {compared} replay {_verdict(outcome)}."
+    present(result.figures, as_json, [differences(outcome), code_changes(outcome)], closing=closing)
+    if not outcome.identical:
+        raise Exit(VerificationError.exit_code)
+
+
+def _verdict(outcome: "Replay") -> str:
+    if outcome.bit_for_bit:
+        return "identical"
+    if outcome.identical:
+        return "identical to nine digits"
+    return "DIFFERENT"
 
 
 def approve(
@@ -123,58 +127,8 @@ def approve(
 ) -> None:
     """Record in the ledger who approves a run, when and why."""
     with working(as_json):
-        from ballast.store.runs import locate_store
+        from ballast.store import locate_store
 
         entry = locate_store(store).approve(run_id, by or getpass.getuser(), reason)
-    present(
-        entry,
-        as_json,
-        closing=f"{entry['run_id']} approved by {entry['by']} at {entry['time']}.\nLedger head: {entry['hash']}",
-    )
-
-
-def explain(
-    first: Annotated[str, Argument(metavar="RUN_A")],
-    second: Annotated[str, Argument(metavar="RUN_B")],
-    store: StorePath = None,
-    as_json: AsJson = False,
-) -> None:
-    """Split the change between two runs into drivers."""
-    with working(as_json):
-        from ballast import analysis
-        from ballast.reporting import capital_views
-        from ballast.store.runs import locate_store
-
-        shelf = locate_store(store)
-        found = analysis.explain(shelf.run(first), shelf.run(second))
-    views = [capital_views.changes(f"From {found['from']} to {found['to']}, {found['currency']}", found["rows"])]
-    present(
-        found.figures | {"warnings": found.warnings},
-        as_json,
-        *views,
-        capital_views.drivers(found.figures),
-        *capital_views.movers(found.figures),
-    )
-
-
-def what_if(
-    run_id: RunId,
-    changes: Annotated[
-        list[Path], Argument(metavar="FILE...", help="Positions or loans to add, amend, re-rate or close.")
-    ],
-    store: StorePath = None,
-    as_json: AsJson = False,
-) -> None:
-    """The capital effect of some trades or loans. Nothing is stored."""
-    with working(as_json):
-        from ballast import analysis
-        from ballast.reporting import capital_views
-        from ballast.store.runs import locate_store
-
-        found = analysis.what_if(locate_store(store).run(run_id), *changes)
-    closing = f"IRC itself becomes {found['irc']['value']:,.0f} ({found['irc_change']:+,.0f})." if found["irc"] else ""
-    view = capital_views.changes(f"What if, on {found['run_id']}, {found['currency']}", found["rows"])
-    present(found.figures | {"warnings": found.warnings}, as_json, view, closing=closing)
-
-
-COMMANDS: list[Callable[..., None]] = [runs, show, explain, what_if, verify, replay, approve]
+    closing = f"{entry['run_id']} approved by {entry['by']} at {entry['time']}.\nLedger head: {entry['hash']}"
+    present(entry, as_json, closing=closing)

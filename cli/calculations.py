@@ -1,38 +1,16 @@
 """Commands that validate or calculate with no orchestrator, and store nothing."""
 
-from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from ballast.cli.options import AsJson, AsOf, BookPath, Overrides, StorePath
-from ballast.cli.output import present, working
+from ballast.cli.options import AsJson, AsOf, BookPath, Facility, Overrides, StorePath, date_of
+from ballast.cli.output import present, present_result, working
 
 if TYPE_CHECKING:
     from ballast.analysis import Book
-
-
-def _load(
-    book: Path, as_of: datetime | None, store: Path | None, overrides: list[str] | None, risk: str | None
-) -> "Book":
-    from ballast.analysis import load_book
-
-    return load_book(book, as_of.date() if as_of else None, overrides=overrides or (), store=store, risk=risk)
-
-
-def _calculate(stage: str, book: "Book") -> dict[str, Any]:
-    from ballast.analysis.stages import STAGES, header, regulatory_view
-
-    result = STAGES[stage](book)
-    view = regulatory_view(book, {stage: result})
-    figures = header(book) | {stage: result.figures} | ({"regulatory": view.figures} if view.figures else {})
-    return figures | {"warnings": book.checks.warnings + result.warnings + view.warnings}
-
-
-def _closing(figures: dict[str, Any]) -> str:
-    return f"As of {figures['as_of']}, in {figures['currency']}."
+    from ballast.schemas.records.runs import FeedCheck, Heading, OneFacility, OneRisk
+    from ballast.schemas.results import Result
 
 
 def check(
@@ -40,20 +18,21 @@ def check(
 ) -> None:
     """Read and validate the feeds, and show how each was understood."""
     with working(as_json):
-        from ballast.analysis.stages import header
         from ballast.feeds.checks.gate import Rejected
-        from ballast.reporting import capital_views, terminal
+        from ballast.reporting import terminal
+        from ballast.reporting.views.quality import how_read, reconciliation
+        from ballast.schemas.records.quality import FeedFacts
 
         try:
-            loaded = _load(book, as_of, store, overrides, None)
+            result = _feed_check(_load(book, as_of, store, overrides, risk=None))
         except Rejected as rejection:
             if not as_json:
-                terminal.show(*(capital_views.understanding(*feed) for feed in rejection.feeds.items()))
+                rejected_feeds = {feed: FeedFacts.from_view(facts) for feed, facts in rejection.feeds.items()}
+                terminal.show(*how_read(rejected_feeds))
             raise
-    feeds = loaded.checks["feeds"]
-    views = [*(capital_views.understanding(*feed) for feed in feeds.items()), capital_views.quality(feeds)]
-    figures = header(loaded) | loaded.checks.figures | {"warnings": loaded.checks.warnings}
-    present(figures, as_json, *views, closing=f"The feeds are fit for a run as of {loaded.as_of}.")
+    feeds = result.record.feeds
+    closing = f"The feeds are fit for a run as of {result.record.as_of}."
+    present_result(result, as_json, [*how_read(feeds), reconciliation(feeds)], closing=closing)
 
 
 def irc(
@@ -61,16 +40,13 @@ def irc(
 ) -> None:
     """The incremental risk charge alone."""
     with working(as_json):
-        from ballast.reporting import risk_views
+        from ballast.reporting.views.irc import buckets, contributions, irc_summary
 
-        figures = _calculate("irc", _load(book, as_of, store, overrides, "irc"))
-    found = figures["irc"]
-    views = [
-        risk_views.charge_summary("IRC", found),
-        risk_views.buckets(found),
-        *risk_views.contributions("IRC", found)[:2],
-    ]
-    present(figures, as_json, *views, closing=_closing(figures))
+        result = _one_risk(_load(book, as_of, store, overrides, risk="irc"), "irc")
+    charge = result.record.irc
+    assert charge is not None
+    views = [irc_summary(charge), buckets(charge), *contributions("IRC", charge, brief=True)]
+    present_result(result, as_json, views, closing=_closing(result.record))
 
 
 def drc(
@@ -78,11 +54,13 @@ def drc(
 ) -> None:
     """FRTB's default risk charge alone."""
     with working(as_json):
-        from ballast.reporting import risk_views
+        from ballast.reporting.views.irc import contributions, drc_summary
 
-        figures = _calculate("drc", _load(book, as_of, store, overrides, "irc"))
-    views = [risk_views.charge_summary("DRC", figures["drc"]), *risk_views.contributions("DRC", figures["drc"])[:2]]
-    present(figures, as_json, *views, closing=_closing(figures))
+        result = _one_risk(_load(book, as_of, store, overrides, risk="irc"), "drc")  # DRC reads IRC's feeds
+    charge = result.record.drc
+    assert charge is not None
+    views = [drc_summary(charge), *contributions("DRC", charge, brief=True)]
+    present_result(result, as_json, views, closing=_closing(result.record))
 
 
 def market(
@@ -90,36 +68,82 @@ def market(
 ) -> None:
     """Market-risk capital from VaR alone, with its evidence."""
     with working(as_json):
-        from ballast.reporting import risk_views
+        from ballast.reporting.views.market import market_views
+        from ballast.reporting.views.regulatory import regulatory_views
 
-        figures = _calculate("market", _load(book, as_of, store, overrides, "market"))
-    views = [*risk_views.market_views(figures["market"]), *risk_views.regulatory_views(figures["regulatory"])]
-    present(figures, as_json, *views, closing=_closing(figures))
+        result = _one_risk(_load(book, as_of, store, overrides, risk="market"), "market")
+    record = result.record
+    assert record.market is not None and record.regulatory is not None
+    views = [*market_views(record.market), *regulatory_views(record.regulatory)]
+    present_result(result, as_json, views, closing=_closing(record))
 
 
 def credit(
     book: BookPath,
-    facility: Annotated[str | None, Option(metavar="ID", help="Show one facility's corner rates and weights.")] = None,
+    facility: Facility = None,
     as_of: AsOf = None,
     store: StorePath = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
     """Credit capital of the loan book alone."""
+    if facility is not None:
+        with working(as_json):
+            from ballast.reporting.views.credit import workings
+
+            one = one_facility(_load(book, as_of, store, overrides, risk="credit"), facility)
+        present(one.figures, as_json, workings(one.record.facility), closing=_closing(one.record))
+        return
+
     with working(as_json):
-        from ballast.analysis.stages import facility_workings
-        from ballast.reporting import risk_views
+        from ballast.reporting.views.credit import business_lines, concentration_views
 
-        loaded = _load(book, as_of, store, overrides, "credit")
-        figures = _calculate("credit", loaded) if facility is None else facility_workings(loaded, facility)
-    if facility is None:
-        views = [
-            risk_views.credit_lines(figures["credit"]),
-            *risk_views.concentration(figures["credit"].get("concentration")),
-        ]
-    else:
-        views = risk_views.workings(figures["facility"])
-    present(figures, as_json, *views, closing=_closing(figures))
+        result = _one_risk(_load(book, as_of, store, overrides, risk="credit"), "credit")
+    loan_book = result.record.credit
+    assert loan_book is not None
+    views = [business_lines(loan_book), *concentration_views(loan_book.concentration)]
+    present_result(result, as_json, views, closing=_closing(result.record))
 
 
-COMMANDS: list[Callable[..., None]] = [check, irc, market, credit, drc]
+def _closing(heading: "Heading") -> str:
+    return f"As of {heading.as_of}, in {heading.currency}."
+
+
+def _load(
+    book: Path, as_of: datetime | None, store: Path | None, overrides: list[str] | None, risk: str | None
+) -> "Book":
+    from ballast.analysis import load_book
+
+    return load_book(book, date_of(as_of), overrides=overrides or (), store=store, risk=risk)
+
+
+def _feed_check(book: "Book") -> "Result[FeedCheck]":
+    from ballast.analysis.stages import header
+    from ballast.schemas.records.runs import FeedCheck
+    from ballast.schemas.results import Result
+
+    figures = header(book) | book.checks.figures
+    return Result(figures, warnings=book.checks.warnings, record=FeedCheck.from_view(figures))
+
+
+def _one_risk(book: "Book", stage: str) -> "Result[OneRisk]":
+    from ballast.analysis.stages import STAGES, header, regulatory_view
+    from ballast.schemas.records.runs import OneRisk
+    from ballast.schemas.results import Result
+
+    risk = STAGES[stage](book)
+    regulatory = regulatory_view(book, {stage: risk})
+    figures = header(book) | {stage: risk.figures}
+    if regulatory.figures:
+        figures["regulatory"] = regulatory.figures
+    warnings = book.checks.warnings + risk.warnings + regulatory.warnings
+    return Result(figures, warnings=warnings, record=OneRisk.from_view(figures))
+
+
+def one_facility(book: "Book", facility_id: str) -> "Result[OneFacility]":
+    from ballast.analysis.stages import facility_workings
+    from ballast.schemas.records.runs import OneFacility
+    from ballast.schemas.results import Result
+
+    figures = facility_workings(book, facility_id)
+    return Result(figures, record=OneFacility.from_view(figures))

@@ -1,6 +1,6 @@
 """The options that commands share."""
 
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -21,3 +21,9 @@ StorePath = Annotated[
 ]
 Overrides = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document on standard output.")]
+Facility = Annotated[str | None, Option(metavar="ID", help="Show one facility's corner rates and weights.")]
+
+
+def date_of(as_of: datetime | None) -> date | None:
+    """Typer reads a date as a time at midnight."""
+    return as_of.date() if as_of else None

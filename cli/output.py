@@ -1,44 +1,24 @@
 """What every command does around its work: progress on standard error, one result, and calm failures."""
 
+from __future__ import annotations
+
 import json
-import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING
 
 import typer
 
+if TYPE_CHECKING:
+    from ballast.reporting.view import View
+    from ballast.schemas.records.base import Record
+    from ballast.schemas.records.table import Breach
+    from ballast.schemas.results import Result
 
-class _Progress(logging.Handler):
-    """In a terminal, one line that changes. Elsewhere a line a step, and one for each quarter of long work."""
-
-    def __init__(self, live: bool) -> None:
-        from rich.console import Console
-
-        super().__init__()
-        self.console, self.quarters = Console(stderr=True), dict[str, int]()
-        self.status = self.console.status("") if live and self.console.is_terminal else None
-
-    def emit(self, record: logging.LogRecord) -> None:
-        from rich.text import Text
-
-        from ballast.reporting.terminal import say
-        from ballast.reporting.view import printable
-
-        text, share = record.getMessage(), getattr(record, "done", 0) / getattr(record, "total", 1)
-        if self.status and record.levelno < logging.WARNING:
-            self.status.update(Text(printable(text) + f": {share:.0%}" * bool(share)))
-            self.status.start()
-        elif record.levelno >= logging.WARNING:
-            say(f"Warning: {text}", "yellow", error=True)
-        elif not share:
-            say(text, "dim", error=True)
-        elif int(4 * share) > self.quarters.get(text, 0):
-            self.quarters[text] = int(4 * share) % 4
-            say(f"{text}: {int(4 * share) / 4:.0%}", "dim", error=True)
+_FAULT_ROWS_LISTED = 1000
 
 
 @contextmanager
@@ -46,50 +26,67 @@ def working(as_json: bool = False, live: bool = True) -> Iterator[None]:
     """Show progress. An expected failure prints its cause and cure and exits with its code, with no traceback."""
     # Prefect's own logs still reach its UI.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    from ballast.cli.progress import showing_progress
     from ballast.schemas.errors import BallastError
 
-    logger, handler = logging.getLogger("ballast.progress"), _Progress(live)
-    logger.setLevel(logging.DEBUG)
-    logger.propagate = False
-    logger.addHandler(handler)
     try:
-        try:
+        with showing_progress(live):
             yield
-        finally:
-            logger.removeHandler(handler)
-            if handler.status:
-                handler.status.stop()
     except (BallastError, OSError) as error:
-        _fail(error, as_json)
+        exit_code = error.exit_code if isinstance(error, BallastError) else 1
+        _report_failure(error, exit_code, as_json)
+        raise typer.Exit(exit_code) from error
 
 
-def _fail(error: Exception, as_json: bool) -> None:
+def _report_failure(error: Exception, exit_code: int, as_json: bool) -> None:
     from ballast.reporting.terminal import say
-    from ballast.schemas.errors import counted
+    from ballast.schemas.errors import DataError, counted
 
-    faults, code = getattr(error, "faults", []), getattr(error, "exit_code", 1)
+    faults = error.faults if isinstance(error, DataError) else []
     if faults:
         say(f"Data rejected: {counted(len(faults), 'fault')}.", "bold red", error=True)
-    say("\n".join(f"- {fault}" for fault in faults) or f"Error: {error}", "" if faults else "red", error=True)
+        say("\n".join(f"- {fault}" for fault in faults), error=True)
+    else:
+        say(f"Error: {error}", "red", error=True)
     if as_json:
-        listed = [asdict(fault) | {"rows": fault.rows[:1000]} for fault in faults]
-        print_json({"error": str(error), "exit_code": code, "faults": listed, "feeds": getattr(error, "feeds", {})})
-    raise typer.Exit(code)
+        listed = [asdict(fault) | {"rows": fault.rows[:_FAULT_ROWS_LISTED]} for fault in faults]
+        feeds = getattr(error, "feeds", {})  # a rejection by validation says how each file was understood
+        print_json({"error": str(error), "exit_code": exit_code, "faults": listed, "feeds": feeds})
 
 
-def print_json(document: Any) -> None:
+def print_json(document: Mapping[str, object]) -> None:
     sys.stdout.write(json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def present(figures: dict[str, Any], as_json: bool, *views: Any, closing: str = "") -> None:
-    """The figures as JSON, or else the views, the breaches, the warnings and a closing line."""
+def present(
+    document: Mapping[str, object],
+    as_json: bool,
+    views: Sequence[View] = (),
+    *,
+    warnings: Sequence[str] = (),
+    breaches: Sequence[Breach] = (),
+    closing: str = "",
+) -> None:
+    """Print the document as JSON, or else the views, the warnings, the breaches and a closing line."""
     if as_json:
-        return print_json(figures)
+        print_json(document)
+        return
     from ballast.reporting import terminal
-    from ballast.reporting.capital_views import breaches
 
     terminal.show(*views)
-    terminal.warn(figures.get("warnings", []))
-    terminal.warn(breaches(figures), "Breach", "bold red")
+    terminal.warn(warnings)
+    if breaches:
+        from ballast.reporting.views.capital import breach_notes
+
+        terminal.warn(breach_notes(breaches), "Breach", "bold red")
     if closing:
-        terminal.say("\n" * bool(figures.get("warnings") or figures.get("breaches")) + closing)
+        gap = "\n" if warnings or breaches else ""
+        terminal.say(gap + closing)
+
+
+def present_result(
+    result: Result[Record], as_json: bool, views: Sequence[View], *, breaches: Sequence[Breach] = (), closing: str = ""
+) -> None:
+    """Present a result that is not stored. Its JSON is its figures, and last its warnings."""
+    document = result.figures | {"warnings": result.warnings}
+    present(document, as_json, views, warnings=result.warnings, breaches=breaches, closing=closing)

@@ -1,11 +1,23 @@
+import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 from books import ballast, edit, set_cell
 
 from ballast.store import Store
+
+HEAVY = {"numpy", "pandas", "prefect", "great_expectations", "numba", "matplotlib"}
+
+
+def output_and_modules(*arguments):
+    """What a command prints in a process of its own, and the modules that it has imported by then."""
+    code = "import sys; from ballast.cli import app; app(sys.argv[1:], standalone_mode=False); print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, check=True).stdout
+    *lines, modules = output.splitlines()
+    return "\n".join(lines), set(modules.split())
 
 
 def test_help_imports_no_heavy_library():
@@ -14,6 +26,20 @@ def test_help_imports_no_heavy_library():
     assert "what-if" in output and not {"numpy", "pandas", "prefect", "great_expectations", "numba"} & set(
         output.split()
     )
+
+
+def test_version_is_the_package_s_and_imports_no_heavy_library():
+    output, modules = output_and_modules("--version")
+    assert output == f"ballast {version('ballast-capital')}"
+    assert not modules & (HEAVY | {"pydantic"})
+
+
+@pytest.mark.parametrize("command", ["runs", "verify"])
+def test_listing_and_verifying_import_no_heavy_library(command):
+    shutil.copytree(Path(__file__).parents[1] / "store" / "format-1", "ballast-store")
+    output, modules = output_and_modules(command)
+    assert "Ledger head: " in output
+    assert not modules & HEAVY
 
 
 def test_run_prints_the_json_of_the_interface_and_each_calculation_its_own_key(bank, server):

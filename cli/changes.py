@@ -1,0 +1,53 @@
+"""Commands that say why a stored run's capital moved, or how it would."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ballast.cli.options import AsJson, RunId, StorePath
+from ballast.cli.output import present_result, working
+
+
+def explain(
+    first: Annotated[str, Argument(metavar="RUN_A")],
+    second: Annotated[str, Argument(metavar="RUN_B")],
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """Split the change between two runs into drivers."""
+    with working(as_json):
+        from ballast import analysis
+        from ballast.reporting.views.changes import drivers, movers, row_changes
+        from ballast.schemas.records.changes import Explanation
+        from ballast.store import locate_store
+
+        source = locate_store(store)
+        result = analysis.explain(source.run(first), source.run(second))
+    explanation = Explanation.from_view(result.figures)
+    title = f"From {explanation.from_run} to {explanation.to_run}, {explanation.currency}"
+    present_result(result, as_json, [row_changes(title, explanation.rows), drivers(explanation), *movers(explanation)])
+
+
+def what_if(
+    run_id: RunId,
+    changes: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Positions or loans to add, amend, re-rate or close.")
+    ],
+    store: StorePath = None,
+    as_json: AsJson = False,
+) -> None:
+    """The capital effect of some trades or loans. Nothing is stored."""
+    with working(as_json):
+        from ballast import analysis
+        from ballast.reporting.views.changes import row_changes
+        from ballast.schemas.records.changes import WhatIf
+        from ballast.store import locate_store
+
+        result = analysis.what_if(locate_store(store).run(run_id), *changes)
+    outcome = WhatIf.from_view(result.figures)
+    view = row_changes(f"What if, on {outcome.run_id}, {outcome.currency}", outcome.rows)
+    closing = ""
+    if outcome.irc:
+        closing = f"IRC itself becomes {outcome.irc.value:,.0f} ({outcome.irc_change:+,.0f})."
+    present_result(result, as_json, [view], breaches=outcome.breaches, closing=closing)

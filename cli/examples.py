@@ -1,0 +1,56 @@
+"""Commands that write the example bank."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ballast.cli.options import AsJson, AsOf, Overrides, StorePath
+from ballast.cli.output import present, working
+from ballast.cli.publishing import present_daily, run_daily
+
+_DEMO_MARKER = ".demo"  # tells the demo's own folder, which it may run again, from a user's book
+
+
+def demo(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to write the book.")] = Path("ballast-demo"),
+    as_of: AsOf = None,
+    store: StorePath = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write an example bank, run two days of it, and print the table."""
+    with working(as_json):
+        from ballast.analysis.demo import AS_OF, PREVIOUS
+        from ballast.flows.servers import prefect_server
+
+        marker = folder / _DEMO_MARKER
+        is_written = _holds_a_book(folder) and marker.exists()
+        if not is_written:
+            _write_example(folder)
+            marker.touch()
+        days = [as_of.date()] if as_of else [PREVIOUS, AS_OF]
+        with prefect_server():  # one for both days
+            published = [run_daily(folder, day, store, overrides) for day in days]
+    present_daily(published[-1], as_json)
+
+
+def init(folder: Annotated[Path, Argument(metavar="DIR")], as_json: AsJson = False) -> None:
+    """Write a commented book, with sample feeds, to start from."""
+    with working(as_json):
+        _write_example(folder)
+    closing = f"Wrote {folder / 'ballast.toml'} and sample feeds. Point it at your files, then: ballast check {folder}"
+    present({"book": str(folder.absolute())}, as_json, closing=closing)
+
+
+def _holds_a_book(folder: Path) -> bool:
+    return (folder / "ballast.toml").exists() or (folder / "in").exists()
+
+
+def _write_example(folder: Path) -> None:
+    from ballast.analysis.demo import write_demo
+    from ballast.schemas.errors import ConfigError
+
+    if _holds_a_book(folder):
+        raise ConfigError(f"{folder} holds a book already, which is left as it is. Choose another folder.")
+    write_demo(folder)
