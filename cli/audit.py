@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from ballast.cli.calculations import one_facility
 from ballast.cli.options import AsJson, Facility, RunId, StorePath
 from ballast.cli.output import present, working
 
@@ -63,12 +62,13 @@ def _capital_of(run: "Run") -> "DailyCapital | None":
 
 def _show_facility(run_id: str, facility_id: str, store: Path | None, as_json: bool) -> None:
     with working(as_json):
-        from ballast.analysis.book import stored_book
+        from ballast.analysis.audit.workings import facility_workings
+        from ballast.analysis.books.book import stored_book
         from ballast.reporting.views.credit import workings
         from ballast.store import locate_store
 
         run = locate_store(store).run(run_id)
-        result = one_facility(stored_book(run), facility_id)
+        result = facility_workings(stored_book(run), facility_id)
     present(result.figures, as_json, workings(result.record.facility))
 
 
@@ -98,11 +98,10 @@ def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> N
         from ballast import analysis
         from ballast.reporting.views.audit import code_changes, differences
         from ballast.schemas.errors import VerificationError
-        from ballast.schemas.records.runs import Replay
         from ballast.store import locate_store
 
         result = analysis.replay(locate_store(store).run(run_id))
-    outcome = Replay.from_view(result.figures)
+    outcome = result.record
     compared = f"{outcome.figures:,} figures and {outcome.tables} tables"
     closing = f"{outcome.run_id}: its {compared} replay {_verdict(outcome)}."
     present(result.figures, as_json, [differences(outcome), code_changes(outcome)], closing=closing)

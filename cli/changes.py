@@ -19,12 +19,11 @@ def explain(
     with working(as_json):
         from ballast import analysis
         from ballast.reporting.views.changes import drivers, movers, row_changes
-        from ballast.schemas.records.changes import Explanation
         from ballast.store import locate_store
 
         source = locate_store(store)
         result = analysis.explain(source.run(first), source.run(second))
-    explanation = Explanation.from_view(result.figures)
+    explanation = result.record
     title = f"From {explanation.from_run} to {explanation.to_run}, {explanation.currency}"
     present_result(result, as_json, [row_changes(title, explanation.rows), drivers(explanation), *movers(explanation)])
 
@@ -41,11 +40,10 @@ def what_if(
     with working(as_json):
         from ballast import analysis
         from ballast.reporting.views.changes import row_changes
-        from ballast.schemas.records.changes import WhatIf
         from ballast.store import locate_store
 
         result = analysis.what_if(locate_store(store).run(run_id), *changes)
-    outcome = WhatIf.from_view(result.figures)
+    outcome = result.record
     view = row_changes(f"What if, on {outcome.run_id}, {outcome.currency}", outcome.rows)
     closing = ""
     if outcome.irc:

@@ -21,7 +21,7 @@ def demo(
 ) -> None:
     """Write an example bank, run two days of it, and print the table."""
     with working(as_json):
-        from ballast.analysis.demo import AS_OF, PREVIOUS
+        from ballast.example.demo import AS_OF, PREVIOUS
         from ballast.flows.servers import prefect_server
 
         marker = folder / _DEMO_MARKER
@@ -48,7 +48,7 @@ def _holds_a_book(folder: Path) -> bool:
 
 
 def _write_example(folder: Path) -> None:
-    from ballast.analysis.demo import write_demo
+    from ballast.example.demo import write_demo
     from ballast.schemas.errors import ConfigError
 
     if _holds_a_book(folder):

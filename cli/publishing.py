@@ -112,7 +112,7 @@ def _check_book(book: Path, store: Path | None, overrides: list[str] | None) -> 
     from ballast.feeds.config import load_config
 
     config = load_config(book, overrides or ())
-    from ballast.analysis.loading import feeds_for, store_of
+    from ballast.analysis.books.loading import feeds_for, store_of
 
     feeds_for(config.settings)  # refuses a book with nothing to compute
     return store_of(config, store)

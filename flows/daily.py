@@ -46,12 +46,12 @@ def daily(
 
 
 def _calculate_risks(book: Book, store: Store) -> RiskResults:
-    """The risks that the book has, side by side."""
+    """The risks that the book has, side by side. A task that is given another's future waits for its result."""
     tails = market = irc = credit = drc = None
     buckets = []
     if book.has("market"):
         tails = calibrate_r.submit(book, store)
-        market = scale_var.submit(book, tails)
+        market = scale_var.submit(book, tails)  # type: ignore[call-overload]
     if book.has("credit"):
         credit = assign_credit_capital.submit(book, store)
     if book.has("drc"):
@@ -59,7 +59,7 @@ def _calculate_risks(book: Book, store: Store) -> RiskResults:
     if book.has("irc"):
         portfolio = price_positions(book)
         buckets = [simulate_bucket.submit(months, book, portfolio, store) for months in portfolio.legs.buckets]
-        irc = combine_buckets.submit(book, portfolio, buckets, store)
+        irc = combine_buckets.submit(book, portfolio, buckets, store)  # type: ignore[arg-type]
 
     # A task that waits on a failed one knows only that it never ran, so the failed one is asked first.
     for earlier_step in (tails, *buckets):

@@ -13,10 +13,13 @@ Outcome = TypeVar("Outcome")
 def named_task(
     name: str, run_name: str | None = None, retry_when: Callable[[object], bool] | None = None
 ) -> Callable[[Callable[Arguments, Outcome]], Task[Arguments, Outcome]]:
-    """A task that Prefect's UI shows as `run_name`, else as `name`. An error that `retry_when` accepts is retried twice."""
+    """A task that Prefect's UI shows as `run_name`, else as `name`.
+
+    An error that `retry_when` accepts is retried twice.
+    """
 
     def decorate(work: Callable[Arguments, Outcome]) -> Task[Arguments, Outcome]:
-        plain = task(work, name=name, task_run_name=run_name or name, cache_policy=NO_CACHE, persist_result=False)
+        plain = task(name=name, task_run_name=run_name or name, cache_policy=NO_CACHE, persist_result=False)(work)
         if retry_when is None:
             return plain
         return plain.with_options(

@@ -12,7 +12,7 @@ from ballast.feeds.fetching.sources import Source
 from ballast.schemas.contracts import RISK_FEEDS
 from ballast.schemas.records.base import Figures
 from ballast.schemas.records.quality import Quality
-from ballast.schemas.records.runs import EarlierRuns, Heading
+from ballast.schemas.records.runs import EarlierRuns, FeedCheck, Heading
 from ballast.schemas.results import Result, Tables
 from ballast.schemas.settings import Settings
 from ballast.store import Run, files
@@ -45,6 +45,10 @@ class Book:
     @property
     def heading(self) -> Heading:
         return Heading(as_of=str(self.as_of), currency=self.settings.currency, book=self.settings.name)
+
+    def feed_check(self) -> Result[FeedCheck]:
+        """What validation found, under the book's heading."""
+        return Result.of(FeedCheck(**vars(self.heading), **vars(self.quality)), warnings=self.checks.warnings)
 
     def has(self, risk: str) -> bool:
         """Whether it holds "market", "irc", "credit", or a daily "drc"."""

@@ -15,12 +15,10 @@ from ballast.analysis.changes.market_drivers import market_steps
 from ballast.analysis.changes.movers import facility_movers, issuer_movers
 from ballast.analysis.changes.position_drivers import irc_steps
 from ballast.analysis.changes.rows import capital_by_row, row_changes
-from ballast.analysis.changes.steps import Step
 from ballast.analysis.daily.risks import RiskResults, calculate_risks, record_of, risks_of
 from ballast.analysis.progress import announce
 from ballast.models.aggregation import capital_table
 from ballast.schemas.errors import BallastError, ConfigError, VerificationError
-from ballast.schemas.records.base import Record
 from ballast.schemas.records.changes import DRIVERS, ExplainedRow, Explanation
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.records.irc import IrcMeasures
@@ -89,14 +87,15 @@ def explain_against(first: Run, after: Book, published: DailyCapital, new: RiskR
     route = [_Halfway("code", _table(risks, before, before, after))]
     order = []
     warnings = []
-    for risk, step in _steps(before, after, old, new):
-        if step.possible:
-            risks = _Risks(**vars(risks) | {risk: step.figures})
-            route.append(_Halfway(step.driver, _table(risks, before, before, after)))
-            order.append(f"{risk}: {step.driver}")
-        else:
-            label = DRIVERS[step.driver]
-            warnings.append(f"The step '{label}' cannot be taken alone, so its effect is in the next driver's.")
+    for risk, driver, moved in _steps(before, after, old, new):
+        if moved is None:
+            warnings.append(
+                f"The step '{DRIVERS[driver]}' cannot be taken alone, so its effect is in the next driver's."
+            )
+            continue
+        risks = moved
+        route.append(_Halfway(driver, _table(risks, before, before, after)))
+        order.append(f"{risk}: {driver}")
     route.append(_Halfway("other_capital", _table(risks, before, after, after)))
     route.append(_Halfway("settings", _table(_Risks.of(new), after, after, after)))
 
@@ -121,20 +120,18 @@ def _under_todays_code(run: Run, book: Book) -> RiskResults:
     return calculate_risks(book, risks, Cache(run.store.root, writable=False))
 
 
-def _steps(before: Book, after: Book, old: RiskResults, new: RiskResults) -> Iterator[tuple[str, Step[Record]]]:
-    """Each risk's steps, with its name. A risk that comes or goes takes one step."""
-    if old.market and new.market:
-        yield from (("market", step) for step in market_steps(before, after, old.market.record, new.market.record))
-    elif old.market or new.market:
-        yield "market", Step("var", record_of(new.market))
-    if old.irc and new.irc:
-        yield from (("irc", step) for step in irc_steps(before, after, old.irc, new.irc))
-    elif old.irc or new.irc:
-        yield "irc", Step("new_positions" if new.irc else "closed_positions", record_of(new.irc))
-    if old.credit and new.credit:
-        yield from (("credit", step) for step in credit_steps(before, after, new.credit.record))
-    elif old.credit or new.credit:
-        yield "credit", Step("loan_volume", record_of(new.credit))
+def _steps(before: Book, after: Book, old: RiskResults, new: RiskResults) -> Iterator[tuple[str, str, _Risks | None]]:
+    """(risk, driver, all risks once it has moved), with None for a step that is not possible."""
+    risks = _Risks.of(old)
+    for market in market_steps(before, after, record_of(old.market), record_of(new.market)):
+        risks = replace(risks, market=market.figures)
+        yield "market", market.driver, risks
+    for irc in irc_steps(before, after, old.irc, new.irc):
+        risks = replace(risks, irc=irc.figures) if irc.possible else risks
+        yield "irc", irc.driver, risks if irc.possible else None
+    for credit in credit_steps(before, after, record_of(old.credit), record_of(new.credit)):
+        risks = replace(risks, credit=credit.figures) if credit.possible else risks
+        yield "credit", credit.driver, risks if credit.possible else None
 
 
 def _table(risks: _Risks, settings_of: Book, other_capital_of: Book, final: Book) -> dict[str, float]:

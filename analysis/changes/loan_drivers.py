@@ -26,7 +26,16 @@ _ALSO_USED = {"ead", "business_line", "obligor", "sector", "region"}
 _ROUNDING_YEARS = 0.011  # a maturity that is fed to two decimals
 
 
-def credit_steps(before: Book, after: Book, new: CreditCapital) -> Iterator[Step[CreditCapital]]:
+def credit_steps(
+    before: Book, after: Book, old: CreditCapital | None, new: CreditCapital | None
+) -> Iterator[Step[CreditCapital]]:
+    if old and new:
+        yield from _steps_between(before, after, new)
+    elif old or new:  # the risk has come or gone
+        yield Step("loan_volume", new)
+
+
+def _steps_between(before: Book, after: Book, new: CreditCapital) -> Iterator[Step[CreditCapital]]:
     settings = table_only(before.settings)
     old_grid = choose_grid(before.tables, settings, before.earlier.saved_grid)
     quality = (_QUALITY | set(old_grid.grid.axes)) - {"ead"}

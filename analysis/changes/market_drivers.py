@@ -10,7 +10,13 @@ from ballast.models.market.scaling import tail_factor
 from ballast.schemas.records.market import ComponentCapital, MarketCapital
 
 
-def market_steps(before: Book, after: Book, old: MarketCapital, new: MarketCapital) -> Iterator[Step[MarketCapital]]:
+def market_steps(
+    before: Book, after: Book, old: MarketCapital | None, new: MarketCapital | None
+) -> Iterator[Step[MarketCapital]]:
+    if old is None or new is None:
+        if old or new:  # the risk has come or gone
+            yield Step("var", new)
+        return
     with_new_var = {
         name: replace(old.components.get(name, component), var=component.var)
         for name, component in new.components.items()

@@ -29,6 +29,17 @@ class _Move:
 
 
 def irc_steps(
+    before: Book, after: Book, old: Result[IrcMeasures] | None, new: Result[IrcMeasures] | None
+) -> Iterator[Step[IrcMeasures]]:
+    if old and new:
+        yield from _steps_between(before, after, old, new)
+    elif new:
+        yield Step("new_positions", new.record)
+    elif old:
+        yield Step("closed_positions", None)
+
+
+def _steps_between(
     before: Book, after: Book, old: Result[IrcMeasures], new: Result[IrcMeasures]
 ) -> Iterator[Step[IrcMeasures]]:
     known: list[Simulated] = []  # the latest halfway book and the final one, from the nearer of which a step starts

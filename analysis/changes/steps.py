@@ -11,7 +11,7 @@ from ballast.schemas.contracts import feed_kind
 from ballast.schemas.errors import BallastError
 from ballast.schemas.records.base import Record
 
-Kind = TypeVar("Kind", bound=Record, covariant=True)
+Kind = TypeVar("Kind", bound=Record)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def difference(old: Legs, new: Legs) -> list[Legs] | None:
         added.losses[kept] -= old.losses[twin[kept]]
         added.recoveries[kept] -= old.recoveries[twin[kept]]
     removed = old.take(np.setdiff1d(np.arange(len(old)), twin)).with_losses_scaled(-1)
-    moving = [legs.take(legs.outcome_losses().any(axis=1)) for legs in (added, removed)]
+    moving = [legs.take(np.flatnonzero(legs.outcome_losses().any(axis=1))) for legs in (added, removed)]
     return [legs for legs in moving if len(legs)]
 
 

@@ -19,12 +19,11 @@ class Paths:
 
     def year(self, bucket: int | None = None) -> np.ndarray:
         """The one-year loss of a bucket, or of them all."""
-        if bucket in self.years:
-            return self.years[bucket]
         total = np.zeros(len(self))
-        if bucket is None:
-            for months in sorted(self.years):
-                total += self.years[months]
+        if bucket is not None:
+            return self.years.get(bucket, total)
+        for months in sorted(self.years):
+            total += self.years[months]
         return total
 
     def first(self, count: int) -> "Paths":

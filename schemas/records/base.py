@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
-from functools import cache
-from typing import Any, ClassVar, Self, cast, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast, dataclass_transform  # noqa: TID251 - json's own type
 
 from pydantic import TypeAdapter
 
@@ -12,6 +11,8 @@ if TYPE_CHECKING:
 
 Figures = dict[str, Any]
 """A JSON object, as it is printed or stored."""
+
+_READERS: dict[type, TypeAdapter[object]] = {}
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(field,))
@@ -39,7 +40,9 @@ class Record:
     @classmethod
     def from_view(cls, figures: Mapping[str, object]) -> Self:
         """The record behind some JSON, with every type checked. Keys that it has no field for are passed over."""
-        return cast(Self, _reader(cls).validate_python(dict(figures)))
+        if cls not in _READERS:  # each takes milliseconds to build
+            _READERS[cls] = TypeAdapter(cls)
+        return cast(Self, _READERS[cls].validate_python(dict(figures)))
 
     @classmethod
     def from_rows(cls, table: "pd.DataFrame") -> list[Self]:
@@ -56,8 +59,3 @@ def _view(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_view(item) for item in value]
     return float(value) if isinstance(value, float) else value  # NumPy's float is one of Python's, but prints otherwise
-
-
-@cache
-def _reader(kind: type[Record]) -> TypeAdapter[Record]:
-    return TypeAdapter(kind)
