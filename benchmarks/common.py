@@ -3,10 +3,12 @@
 import resource
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
+
+Outcome = TypeVar("Outcome")
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+def timed(work: Callable[[], Outcome], repeats: int = 1) -> tuple[float, Outcome]:
     """The shortest of several wall-clock times, and the last result."""
     times = []
     for _ in range(repeats):

@@ -5,10 +5,10 @@ import pandas as pd
 from common import peak_gigabytes, timed
 from scipy.interpolate import RegularGridInterpolator
 
-from ballast.analysis import demo
+from ballast.example import demo
 from ballast.models.credit import credit_capital
-from ballast.models.credit.capital import assign, closed_form
 from ballast.models.credit.facilities import prepare_facilities
+from ballast.models.credit.rates import assign_rates, closed_form
 from ballast.schemas import Settings
 
 SETTINGS = Settings()
@@ -26,7 +26,7 @@ if __name__ == "__main__":
     facilities = prepare_facilities(tables, SETTINGS, demo.AS_OF)
     points = facilities[list(source.grid.axes)].to_numpy()
     bare, _ = timed(lambda: RegularGridInterpolator(list(source.grid.axes.values()), source.grid.rates)(points), 3)
-    ours, _ = timed(lambda: assign(facilities, source, SETTINGS), 3)
+    ours, _ = timed(lambda: assign_rates(facilities, source, SETTINGS), 3)
     whole, _ = timed(lambda: credit_capital(tables, SETTINGS, demo.AS_OF), 3)
     print(f"A million facilities: SciPy {bare:.2f} s; assigning ×{ours / bare:.2f}; whole stage ×{whole / bare:.2f}.")
     tables = {"loans": loans(10_000_000)}

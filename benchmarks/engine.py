@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from common import timed
 
-from ballast.analysis import demo
+from ballast.example import demo
 from ballast.models import LossDistribution
 from ballast.models.engine import reference
 from ballast.models.engine.simulation import Runner, simulate

@@ -9,22 +9,22 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from common import peak_gigabytes, timed
 
 EMPTY = "import ballast.flows\nfrom prefect import flow\nflow(lambda: None, name='empty')()"
 PHASES = {
-    "reading": "ballast.tasks.ingest.ingest_all",
-    "validation": "ballast.analysis.loading.checked_book",
-    "simulation": "ballast.analysis.stages.simulate_losses",
-    "contributions": "ballast.analysis.stages.irc_result",
-    "pricing": "ballast.analysis.stages.build_portfolio",
-    "market": "ballast.analysis.stages.calibrate_tails",
-    "credit": "ballast.analysis.stages.credit_capital",
-    "explanation": "ballast.tasks.calculate.explain_against",
-    "publishing": "ballast.analysis.publishing.publish",
+    "reading": "ballast.flows.daily.ingest_feeds",
+    "validation": "ballast.analysis.books.loading.validated_book",
+    "simulation": "ballast.analysis.daily.irc.simulate",
+    "contributions": "ballast.analysis.daily.irc.irc_from_paths",
+    "pricing": "ballast.analysis.daily.irc.build_portfolio",
+    "market": "ballast.analysis.daily.market.calibrate_tails",
+    "credit": "ballast.analysis.daily.credit.credit_capital",
+    "explanation": "ballast.analysis.changes.explanation.explain_against",
+    "publishing": "ballast.analysis.audit.publishing.publish",
 }
 
 
@@ -36,8 +36,8 @@ def run_in_this_process(book: str, as_of: str) -> None:
 
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"], spent = "CRITICAL", defaultdict(float)
 
-    def watched(phase: str, work: Any) -> Any:
-        def call(*arguments: Any, **more: Any) -> Any:
+    def watched(phase: str, work: Callable[..., object]) -> Callable[..., object]:
+        def call(*arguments: object, **more: object) -> object:
             seconds, result = timed(lambda: work(*arguments, **more))
             spent[phase] += seconds
             return result
@@ -62,7 +62,8 @@ def main(folder: Path) -> None:
     os.environ["PREFECT_HOME"] = str(folder / "prefect")
     import pandas as pd
 
-    from ballast.analysis import demo, what_if
+    from ballast.analysis import what_if
+    from ballast.example import demo
     from ballast.store import Store
 
     empty, _ = timed(lambda: subprocess.run([sys.executable, "-c", EMPTY], check=True, capture_output=True), 3)

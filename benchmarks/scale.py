@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from common import peak_gigabytes, timed
 
-from ballast.analysis import demo
+from ballast.example import demo
 from ballast.models.irc import incremental_risk_charge
 from ballast.schemas import Settings
 

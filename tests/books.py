@@ -10,9 +10,10 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from ballast.analysis import capital, demo, load_book
-from ballast.analysis.publishing import publish
+from ballast.analysis import capital, load_book
+from ballast.analysis.audit.publishing import publish
 from ballast.cli import app
+from ballast.example import demo
 from ballast.feeds.checks.expectations import check_plainly
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.reader import read_feed

@@ -8,7 +8,7 @@ from books import SHARED, ballast, needs_shared, read, refusal, table_of
 from scipy.linalg import fractional_matrix_power
 
 from ballast.analysis import load_book
-from ballast.analysis.stages import irc_stage
+from ballast.analysis.daily.irc import simulate_irc
 from ballast.models.irc import TransitionMatrix
 
 pytestmark = needs_shared
@@ -23,7 +23,7 @@ def data(name):
 
 def reference(name, *overrides):
     folder = SHARED / "books/reference" / name
-    return irc_stage(load_book(folder, overrides=overrides)), json.loads((folder / "expected.json").read_text())
+    return simulate_irc(load_book(folder, overrides=overrides)), json.loads((folder / "expected.json").read_text())
 
 
 def plain_expected_loss(name):

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from books import ballast, edit, matrix, published, set_cell, valued, write_book
 
-from ballast.analysis import capital, demo, explain, load_book, what_if
-from ballast.analysis.publishing import grid_result, publish
+from ballast.analysis import capital, explain, load_book, what_if
+from ballast.analysis.audit.publishing import publish
+from ballast.analysis.daily.credit import rebuild_grid
+from ballast.example import demo
 from ballast.schemas import DataError
 from ballast.store import Store
 
@@ -25,7 +27,7 @@ def scale(name, column, factor):
 
 def save_grid(book):
     loaded = load_book(book, overrides=["credit.grid_method=simulated"], risk="credit")
-    publish(Store("store"), "grid", loaded, grid_result(loaded))
+    publish(Store("store"), "grid", loaded, rebuild_grid(loaded))
 
 
 CHANGES = {

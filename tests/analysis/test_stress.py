@@ -5,7 +5,8 @@ from books import ballast, edit, matrix, valued, write_book
 from scipy import stats
 
 from ballast.analysis import capital, load_book, replay, stress
-from ballast.analysis.evidence import annual_correlation
+from ballast.analysis.stress_tests.evidence import annual_correlation
+from ballast.example import demo
 from ballast.schemas import ConfigError
 from ballast.store import Store
 
@@ -35,8 +36,6 @@ def test_a_null_scenario_reproduces_the_base_run_exactly(bank):
 
 @pytest.mark.parametrize("kind", ["priced", "supplied"])
 def test_on_a_long_book_each_adverse_shock_raises_irc_and_each_benign_one_lowers_it(bank, kind):
-    from ballast.analysis import demo
-
     held = (
         valued(150)
         if kind == "supplied"

@@ -7,18 +7,20 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
 import pytest
-from books import ballast, published, set_cell
+from books import ballast, edit, published, set_cell
 
-from ballast.analysis import loading
+from ballast.analysis.books import loading
+from ballast.analysis.daily import irc
 from ballast.feeds.config import load_config
 from ballast.flows.daily import daily
 from ballast.flows.serving import missed_dates
-from ballast.schemas import DataError
+from ballast.schemas import ConfigError, DataError
 from ballast.schemas.settings import Retry
 from ballast.store import Store
 from ballast.tasks.ingest import pauses
 
 PATIENT = ["retry.deadline_seconds=20", "retry.first_delay_seconds=0.1"]
+BUCKETS = (3, 6, 9)  # that the small bank holds
 
 
 @pytest.fixture
@@ -87,29 +89,80 @@ def test_backfill_fills_the_missing_business_dates_in_order(bank, server):
     assert missed == [date(2026, 6, 30), date(2026, 7, 2), date(2026, 7, 3)]
 
 
-def test_prefect_shows_a_named_run_with_every_task_and_its_artifacts(bank, server):
-    daily(str(bank), overrides=["name=Shown"])
-    [run] = httpx.post(
-        f"{server}/flow_runs/filter", json={"flow_runs": {"name": {"any_": ["Shown daily 2026-06-30"]}}}
-    ).json()
-    wanted = {f"ingest {feed}" for feed in load_config(bank).settings.feeds} | {
-        f"calculate {risk}" for risk in ("market", "irc", "credit")
+def test_prefect_shows_a_named_run_with_the_chain_of_tasks_and_its_artifacts(bank, server):
+    daily(str(bank), overrides=["name=Shown", "drc.daily=true"])
+    named = {"flow_runs": {"name": {"any_": ["Shown daily 2026-06-30"]}}}
+    [run] = httpx.post(f"{server}/flow_runs/filter", json=named).json()
+    feeds = {f"ingest {feed}" for feed in load_config(bank).settings.feeds}
+    buckets = {f"IRC {months} months" for months in BUCKETS}
+    follows = {
+        "validate": feeds,
+        **{name: {"validate"} for name in ("calibrate r", "price positions", "credit EC", "DRC")},
+        "market EC": {"calibrate r"},
+        **{name: {"price positions"} for name in buckets},
+        "combine IRC buckets": buckets,
+        "aggregate": {"market EC", "combine IRC buckets", "credit EC", "DRC"},
+        "explain": {"aggregate"},
+        "publish": {"explain"},
     }
-    wanted |= {"validate", "aggregate", "explain", "publish"}
-    query, done = {"flow_runs": {"id": {"any_": [run["id"]]}}}, set()
+    query = {"flow_runs": {"id": {"any_": [run["id"]]}}}
     for _ in range(100):  # the server records tasks in the background
-        done = {
-            task["name"]
-            for task in httpx.post(f"{server}/task_runs/filter", json=query).json()
-            if task["state_type"] == "COMPLETED"
-        }
-        if done == wanted:
+        tasks = httpx.post(f"{server}/task_runs/filter", json=query).json()
+        done = {task["name"] for task in tasks if task["state_type"] == "COMPLETED"}
+        if done == feeds | set(follows):
             break
         time.sleep(0.2)
-    artifacts = {
-        artifact["key"]: artifact["data"] for artifact in httpx.post(f"{server}/artifacts/filter", json=query).json()
-    }
-    assert done == wanted and "Gross total" in artifacts["capital-table"] and "positions" in artifacts["validation"]
+    assert done == feeds | set(follows)
+
+    nodes = dict(httpx.get(f"{server}/flow_runs/{run['id']}/graph-v2").json()["nodes"])  # what the UI draws
+    names = {task["id"]: task["name"] for task in tasks}
+    parents = {names[key]: {names[parent["id"]] for parent in node["parents"]} for key, node in nodes.items()}
+    assert {name: parents[name] & wanted for name, wanted in follows.items()} == follows
+    assert parents["credit EC"] == {"validate"} and not any(parents[name] & buckets for name in buckets)
+    artifacts = {item["key"]: item["data"] for item in httpx.post(f"{server}/artifacts/filter", json=query).json()}
+    assert "Gross total" in artifacts["capital-table"] and "positions" in artifacts["validation"]
+
+
+@pytest.fixture
+def simulations(monkeypatch):
+    """The buckets simulated, in order. A test may put an error under a bucket, to be raised on its next try."""
+    simulated, errors, simulate = [], {}, irc.simulate
+
+    def counting(legs, *arguments):
+        simulated.extend(legs.buckets)
+        if error := errors.pop(legs.buckets[0], None):
+            raise error
+        return simulate(legs, *arguments)
+
+    monkeypatch.setattr(irc, "simulate", counting)
+    return simulated, errors
+
+
+def test_a_bucket_is_retried_and_reused_alone_with_the_figures_of_one_pass(bank, server, simulations):
+    simulated, errors = simulations
+
+    def flow_simulates():
+        simulated.clear()
+        run = Store("store").run(daily(str(bank), store="store"))
+        buckets = sorted(simulated)
+        assert run.figures["irc"] == published(bank, store="other").figures["irc"]
+        return buckets
+
+    errors[6] = MemoryError()
+    assert flow_simulates() == sorted([*BUCKETS, 6])
+    assert flow_simulates() == []
+    edit(bank / "positions.csv", lambda table: table.assign(lgd=table["lgd"].mask(table["instrument"] == "cds", 0.7)))
+    assert flow_simulates() == [3]
+
+
+def test_a_task_that_fails_gives_its_own_error_and_is_not_retried(bank, server, simulations):
+    simulated, errors = simulations
+    errors[3] = ConfigError("No such cluster")
+    with pytest.raises(ConfigError, match="No such cluster"):
+        daily(str(bank))
+    assert simulated.count(3) == 1
+    with pytest.raises(ConfigError, match="Nothing gives the tail exponent"):
+        daily(str(bank), overrides=["market={}"])
 
 
 def test_the_webhook_hears_of_failures_warnings_and_breaches_and_its_address_stays_secret(

@@ -22,6 +22,7 @@ from ballast.store import Store
 
 pytestmark = pytest.mark.slow
 BIN, ROOT = Path(sys.executable).parent, Path(__file__).parents[2]
+TASKS = 18  # of the small bank's daily run
 
 
 def free_port():
@@ -77,7 +78,7 @@ def test_serve_catches_up_runs_its_schedule_and_stops_cleanly(bank, tmp_path):
         query = {"flow_runs": {"deployment_id": {"is_null_": False}, "state": {"type": {"any_": ["COMPLETED"]}}}}
         run = until(lambda: httpx.post(f"{api}/flow_runs/filter", json=query).json())[0]
         query = {"flow_runs": {"id": {"any_": [run["id"]]}}, "task_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
-        until(lambda: httpx.post(f"{api}/task_runs/count", json=query).json() == 13)
+        until(lambda: httpx.post(f"{api}/task_runs/count", json=query).json() == TASKS)
         assert run["name"] == f"Bank daily {run['expected_start_time'][:10]}"  # and not the book's pinned as_of
         until(lambda: store.run("latest").figures["credit"]["facilities"] == 39)
         until(lambda: f"published {store.run('latest').id}" in serving.output())
@@ -138,13 +139,14 @@ setattr(importlib.import_module(module), name, lambda *a, **k: os.kill(os.getpid
 main()
 """
 STAGES = [
-    "analysis.loading.read_feed",
-    "analysis.loading.validate",
-    "analysis.stages.calibrate_tails",
-    "analysis.stages.irc_result",
-    "analysis.stages.credit_capital",
-    "analysis.stages.assemble",
-    "analysis.explain._walk",
+    "analysis.books.loading.read_feed",
+    "analysis.books.loading.validate",
+    "analysis.daily.market.calibrate_tails",
+    "analysis.daily.irc.simulate",
+    "analysis.daily.irc.irc_from_paths",
+    "analysis.daily.credit.credit_capital",
+    "analysis.daily.aggregation.capital_table",
+    "analysis.changes.explanation._steps",
     "reporting.documents.workbook",
     "store.ledger.append",
 ]
@@ -171,7 +173,9 @@ def test_two_runs_started_together_on_a_fresh_home(bank, tmp_path):
         assert (one.wait(300), two.wait(300)) == (0, 0) and "Traceback" not in one.output() + two.output()
     assert [run.entry["version"] for run in Store("store").runs()] == [1, 2] and Store("store").verify()["entries"] == 2
     with closing(sqlite3.connect(Path(home, "prefect.db"))) as database:  # the temporary servers kept every task
-        assert database.execute("select count(*) from task_run where state_type = 'COMPLETED'").fetchone() == (26,)
+        assert database.execute("select count(*) from task_run where state_type = 'COMPLETED'").fetchone() == (
+            2 * TASKS,
+        )
 
 
 def test_dask_gives_the_same_figures_with_a_worker_killed_mid_run(bank, server, monkeypatch):

@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from ballast.analysis import demo
+from ballast.example import demo
 from ballast.models import basel
 from ballast.models.credit import Grid, credit_capital
-from ballast.models.credit.capital import closed_form, new_grid
+from ballast.models.credit.rates import closed_form
+from ballast.models.credit.rebuild import new_grid
 from ballast.models.engine.simulation import Runner
 from ballast.schemas import DataError, Settings
 

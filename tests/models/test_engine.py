@@ -11,9 +11,11 @@ from scipy.special import ndtri
 
 from ballast.models import LossDistribution
 from ballast.models.engine import kernel, reference
+from ballast.models.engine.differences import add_changes, difference
 from ballast.models.engine.exact import exact_distribution
-from ballast.models.engine.scenarios import FactorSet, Sampling, draw_scenarios, name_keys, normals, path_words
-from ballast.models.engine.simulation import Runner, add_changes, difference, simulate
+from ballast.models.engine.paths import side_by_side
+from ballast.models.engine.sampling import FactorSet, Sampling, draw_paths, name_keys, normals, path_words
+from ballast.models.engine.simulation import Runner, simulate
 from ballast.models.irc.portfolio import build_portfolio
 from ballast.schemas import ConfigError, Settings
 
@@ -68,16 +70,28 @@ def test_the_kernel_agrees_with_plain_numpy_path_by_path(settings):
         assert np.mean(~np.isclose(paths.year(bucket), plain, rtol=1e-5, atol=5)) <= 0.001
 
 
-def test_row_order_threads_and_chunks_change_no_bit():
+@pytest.mark.parametrize("states", [2, 8, 9, 16, 17, 22])
+def test_the_kernel_finds_the_state_on_a_scale_of_any_length(states):
+    book, rng = portfolio(valued(10, months=ALL)), np.random.default_rng(states)
+    odds = rng.dirichlet(np.ones(states), len(book.legs)) * (rng.random((len(book.legs), states)) < 0.9) + 1e-300
+    legs = replace(book.legs, probabilities=odds / odds.sum(axis=1, keepdims=True), losses=rng.normal(size=odds.shape))
+    paths = simulate(legs, book.sampling, Runner())
+    for bucket, plain in reference.bucket_losses(legs, book.sampling).items():
+        assert np.mean(~np.isclose(paths.year(bucket), plain)) <= 0.001
+
+
+def test_row_order_threads_chunks_and_buckets_taken_apart_change_no_bit():
     positions = pd.concat(
         [valued(40, months=ALL), valued(40, seed=1, short=0.5).assign(position_id=lambda t: t.position_id + "x")]
     )
     positions[positions.filter(like="value").columns] *= np.pi
     settings = {"lgd_model": "beta", "sector_share": 0.2, "copula": "student_t", "paths": 5000}
     book = portfolio(positions, **settings)
-    first = simulate(book.legs, book.sampling, Runner(1)).values
+    first = simulate(book.legs, book.sampling, Runner(1))
     for runner in (Runner(3, 77), Runner(2, 1025)):
-        assert np.array_equal(first, simulate(book.legs, book.sampling, runner).values)
+        np.testing.assert_equal(vars(first), vars(simulate(book.legs, book.sampling, runner)))
+    apart = [simulate(book.legs.in_bucket(months), book.sampling, Runner()) for months in ALL]
+    np.testing.assert_equal(vars(first), vars(side_by_side(apart)))
     assert irc(positions, **settings).figures == irc(positions.sample(frac=1, random_state=0), **settings).figures
 
 
@@ -95,7 +109,7 @@ def test_a_tiny_position_moves_the_figure_by_no_more_than_it_can_lose(months, is
     "sampling", [Sampling(0, 1), Sampling(0, 1, one_period=True), Sampling(0, 1, degrees_of_freedom=5)]
 )
 def test_importance_weights_restore_the_law_of_the_factor(sampling):
-    drawn = draw_scenarios(FactorSet(), sampling, np.arange(256_000))
+    drawn = draw_paths(FactorSet(), sampling, np.arange(256_000))
     assert drawn.weights.max() <= 64 / 21 and drawn.weights.mean() == pytest.approx(1, abs=0.003)
     for slot in (0, 4, 6, 8):
         assert np.mean(drawn.weights * (drawn.factors[0, slot] < ndtri(0.01))) == pytest.approx(0.01, rel=0.04)

@@ -4,10 +4,11 @@ import pytest
 from books import TODAY
 from scipy import signal, stats
 
-from ballast.models.market import calibration, horizon, market_capital
-from ballast.models.market.regulatory import christoffersen, kupiec, var_view, weekly_rule
+from ballast.models.market import annual_losses, calibration, horizon, market_capital
+from ballast.models.market.backtest import christoffersen, kupiec
+from ballast.models.market.estimators import estimate_all, student_exponent
+from ballast.models.market.regulatory import var_view, weekly_rule
 from ballast.models.market.scaling import floor_exponent
-from ballast.models.market.tail import estimate_all, student_exponent
 from ballast.schemas import ConfigError, DataError, Settings
 from ballast.schemas.settings import Market
 
@@ -38,7 +39,7 @@ def test_published_exponents():
 @pytest.mark.parametrize(("mean", "scale"), [(0, 1), (5e9, 2e7), (-3, 1e-4)])
 def test_r_is_recovered_from_annual_losses_whatever_their_mean_and_scale(nu, mean, scale):
     losses = mean + scale * np.random.default_rng(nu).standard_t(nu, 50_000)
-    estimates, fit = estimate_all(calibration.from_annual(losses).law, *LEVELS)
+    estimates, fit = estimate_all(annual_losses.from_annual(losses).law, *LEVELS)
     assert estimates["student_t"].r == pytest.approx(PUBLISHED[nu], abs=0.02)
     assert estimates["gpd"].r == pytest.approx(PUBLISHED[nu], abs=0.04)
     assert estimates["inverse_nu"].r == 1 / fit.nu and estimates["student_t"].distance < 0.01
@@ -46,7 +47,7 @@ def test_r_is_recovered_from_annual_losses_whatever_their_mean_and_scale(nu, mea
 
 def test_the_fits_agree_with_scipy_and_hill_finds_a_pareto_tail():
     rng = np.random.default_rng(0)
-    law = calibration.from_annual(rng.standard_t(4, 4000)).law
+    law = annual_losses.from_annual(rng.standard_t(4, 4000)).law
     estimates, fit = estimate_all(law, *LEVELS)
     assert fit.nu == pytest.approx(stats.t.fit(law.losses)[0], rel=2e-3)
     threshold = law.quantile(0.95)
@@ -54,7 +55,7 @@ def test_the_fits_agree_with_scipy_and_hill_finds_a_pareto_tail():
     low, high = threshold + stats.genpareto.isf([0.2, 0.01], shape, scale=scale)
     assert estimates["gpd"].r == pytest.approx(np.log(high / low) / np.log(20), abs=1e-3)
     pareto = (1 + rng.pareto(4, 200_000)) * rng.choice([-1, 1], 200_000)
-    assert estimate_all(calibration.from_annual(pareto).law, *LEVELS)[0]["hill"].r == pytest.approx(0.25, abs=0.02)
+    assert estimate_all(annual_losses.from_annual(pareto).law, *LEVELS)[0]["hill"].r == pytest.approx(0.25, abs=0.02)
 
 
 def test_normal_losses_land_on_the_floor_and_every_estimator_is_floored():
@@ -68,7 +69,7 @@ def test_normal_losses_land_on_the_floor_and_every_estimator_is_floored():
 
 def test_a_daily_tail_index_is_not_an_annual_one():
     daily = np.random.default_rng(2).standard_t(4, 20_000)
-    assert estimate_all(calibration.from_daily(daily, 250, 25).law, *LEVELS)[0]["student_t"].r == pytest.approx(
+    assert estimate_all(annual_losses.from_daily(daily, 250, 25).law, *LEVELS)[0]["student_t"].r == pytest.approx(
         0.12, abs=0.01
     )
 
@@ -78,7 +79,7 @@ def test_the_fourier_bootstrap_is_the_limit_of_a_drawn_one(year):
     rng = np.random.default_rng(3)
     daily = rng.standard_t(3, 2000) * np.repeat(rng.lognormal(0, 0.7, 40), 50) + 1
     days = (rng.integers(2000, size=(40_000, 15, 1)) + np.arange(25)).reshape(40_000, -1)[:, :year] % 2000
-    drawn, law = (daily - daily.mean())[days].sum(axis=1), calibration.from_daily(daily, year, 25).law
+    drawn, law = (daily - daily.mean())[days].sum(axis=1), annual_losses.from_daily(daily, year, 25).law
     assert [law.quantile(level) for level in (0.05, 0.9, 0.99)] == pytest.approx(
         np.quantile(drawn, [0.05, 0.9, 0.99]), rel=0.03
     )
@@ -87,7 +88,7 @@ def test_the_fourier_bootstrap_is_the_limit_of_a_drawn_one(year):
 def test_the_interval_narrows_with_history_and_the_seed_moves_only_the_interval():
     losses = np.random.default_rng(4).standard_t(4, 8000)
     fits = [
-        calibration.calibrate(calibration.from_annual(losses[:n]), *LEVELS, seed)[0]["estimators"]["student_t"]
+        calibration.fit_tail(annual_losses.from_annual(losses[:n]), *LEVELS, seed)["estimators"]["student_t"]
         for n, seed in ((500, 1), (8000, 1), (500, 2))
     ]
     short, long, other_seed = ((fit["ci_high"] - fit["ci_low"]) for fit in fits)
@@ -150,7 +151,7 @@ def test_autocorrelation_is_detected_adjusted_for_and_shows_in_the_direct_quanti
     shocks = np.random.default_rng(7).normal(size=20_000)
     series = signal.lfilter([1], [1, -0.3], shocks)
     assert horizon.adjusted_days(series, 250, 10) / 250 == pytest.approx(1.3 / 0.7, rel=0.1)
-    plain, tied = (horizon.independence_tests(values, 10) for values in (shocks, series))
+    plain, tied = (horizon.independence_tests(values, 10).view() for values in (shocks, series))
     assert min(test["p_value"] for test in plain.values()) > 0.01 > max(test["p_value"] for test in tied.values())
     tables = {"var": dated("var", [2.326 * series.std()]), "pnl": dated("pnl", series)}
     assert "may understate" in general(**tables)[1]
@@ -159,13 +160,13 @@ def test_autocorrelation_is_detected_adjusted_for_and_shows_in_the_direct_quanti
 
 
 def test_kupiec_and_christoffersen():
-    found = [kupiec(*case)["statistic"] for case in ((0, 250), (7, 250), (58, 4930), (88, 4930))]
+    found = [kupiec(*case).statistic for case in ((0, 250), (7, 250), (58, 4930), (88, 4930))]
     assert found == pytest.approx([5.025, 5.497, 1.468, 24.884], abs=5e-4)
     hits = np.zeros(250, bool)
-    assert christoffersen(hits) == {"statistic": 0, "p_value": 1}
+    assert christoffersen(hits).view() == {"statistic": 0, "p_value": 1}
     hits[[10, 11, 12, 100]] = True
     table = [[243, 2], [2, 2]]
-    assert christoffersen(hits)["statistic"] == pytest.approx(stats.chi2_contingency(table, False, "log-likelihood")[0])
+    assert christoffersen(hits).statistic == pytest.approx(stats.chi2_contingency(table, False, "log-likelihood")[0])
 
 
 @pytest.mark.parametrize(
@@ -205,6 +206,6 @@ def test_the_latest_figure_wins_when_it_is_higher_and_the_means_have_their_windo
     )
     rule = weekly_rule(
         {"2026-04-07": 900.0, "2026-04-08": 50.0, "2026-06-30": 10.0, "2026-07-01": 999.0}, Market(), TODAY
-    )
+    ).view()
     assert (rule["charge"], rule["observations"], rule["weeks"]) == (30, 2, 2)
     assert rule["mr3"] == {"maximum": 900, "average": 320, "minimum": 10, "last": 10, "observations": 3}

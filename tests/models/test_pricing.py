@@ -1,4 +1,5 @@
 from datetime import timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,9 +7,12 @@ import pytest
 import QuantLib as ql
 from books import STATES, TODAY, matrix
 
-from ballast.analysis import demo
+from ballast.example import demo
 from ballast.models.irc.portfolio import build_portfolio
-from ballast.models.irc.valuation import revalue
+from ballast.models.irc.valuation import migration_losses
+from ballast.models.pricing.market import Market
+from ballast.models.pricing.prices import at_state
+from ballast.models.pricing.products import price
 from ballast.schemas import Settings
 
 CURVES = demo.curves()
@@ -22,12 +26,14 @@ def value(instant=True, curves=CURVES, as_of=TODAY, **terms):
         "coupon": 0.05,
         "lgd": 0.6,
         "months": 12,
-        "spread_factor": 1.0,
-        "fed_state": 3,
+        "spread_scale": 1.0,
+        "quoted_state": 3,
         "state": 3,
     }
     rows = pd.DataFrame([row | terms]).assign(maturity=lambda table: pd.to_datetime(table["maturity"]))
-    return revalue(rows, tuple(STATES), curves, as_of, instant)
+    prices = price(rows, Market(as_of, tuple(STATES), curves, instant))
+    losses = np.column_stack([migration_losses(prices, rows["state"])[0], prices.default_loss])
+    return SimpleNamespace(value=at_state(prices.today, rows["state"]), losses=losses)
 
 
 def day(text):
@@ -115,7 +121,7 @@ def test_a_cds_matches_quantlib(rating, state):
     swap.setPricingEngine(
         ql.MidPointCdsEngine(ql.DefaultProbabilityTermStructureHandle(survival), 0.4, ql.YieldTermStructureHandle(safe))
     )
-    found = value(instrument="cds", maturity=maturity, coupon=0.01, fed_state=state, state=state)
+    found = value(instrument="cds", maturity=maturity, coupon=0.01, quoted_state=state, state=state)
     assert found.value[0] == pytest.approx(swap.NPV(), abs=1e-6)
     assert found.losses[0, 7] == pytest.approx(60 + swap.NPV(), abs=1e-6)
 
@@ -133,7 +139,7 @@ def test_a_coupon_date_is_no_loss():
 @pytest.mark.parametrize("instrument", ["zero", "bond", "floating", "cds"])
 @pytest.mark.parametrize("maturity", ["2026-09-01", "2027-08-01", "2035-01-01"])
 def test_a_downgrade_of_a_long_position_is_always_a_loss(instrument, maturity):
-    found = value(False, instrument=instrument, maturity=maturity, coupon=0.001, fed_state=0, state=0)
+    found = value(False, instrument=instrument, maturity=maturity, coupon=0.001, quoted_state=0, state=0)
     assert (found.losses[0, 1:] > 0).all()
 
 

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 from python_calamine import CalamineWorkbook
 
 from ballast.analysis import capital, load_book
-from ballast.analysis.demo import write_demo
+from ballast.example.demo import write_demo
 from ballast.reporting.text import printable
 from ballast.store import Store
 

@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 from books import ballast, edit, published, set_cell
 
-from ballast.analysis import capital, explain, load_book, replay, stages
-from ballast.analysis.publishing import publish
+from ballast.analysis import capital, explain, load_book, replay
+from ballast.analysis.audit.publishing import publish
+from ballast.analysis.daily import irc
+from ballast.analysis.provenance import code_version
 from ballast.schemas import BallastError
 from ballast.schemas.errors import VerificationError
 from ballast.store import Store, files
@@ -70,7 +72,7 @@ def test_replay_needs_only_the_store_wherever_it_is_moved_and_names_each_differe
     assert found["bit_for_bit"] and found["figures"] > 300 and not found["code_changes"]
     assert Path(Store("moved").run(run.id).figures["report"]).exists()
     monkeypatch.setattr("ballast.models.market.capital.tail_factor", lambda *levels: 2.0)
-    monkeypatch.setitem(stages.code_version(), "sha256", "edited")
+    monkeypatch.setitem(code_version(), "sha256", "edited")
     found = ballast("replay", run.id, "--store", "moved", "--json", code=3)
     assert {"market.ec", "total.gross", "capital.parquet"} <= {item["figure"] for item in found["differences"]}
     assert list(found["code_changes"]) == ["sha256"]
@@ -124,12 +126,12 @@ def test_writers_at_the_same_moment_keep_the_chain():
 
 
 def test_a_stage_is_reused_only_while_its_inputs_settings_and_code_stand(bank, monkeypatch):
-    computed, cache, original = [], Cache(Path("store")), stages.simulate_losses
-    monkeypatch.setattr(stages, "simulate_losses", lambda *arguments: computed.append(1) or original(*arguments))
+    computed, cache, original = [], Cache(Path("store")), irc.simulate
+    monkeypatch.setattr(irc, "simulate", lambda *arguments: computed.append(1) or original(*arguments))
 
     def recomputes(*overrides, as_of=None):
         computed.clear()
-        stages.irc_stage(load_book(bank, as_of, overrides=overrides), cache)
+        irc.simulate_irc(load_book(bank, as_of, overrides=overrides), cache)
         return bool(computed)
 
     assert recomputes() and not recomputes("credit.seed=2", "compute.threads=1")
@@ -141,7 +143,7 @@ def test_a_stage_is_reused_only_while_its_inputs_settings_and_code_stand(bank, m
     for path in Path("store/cache").rglob("paths.table"):
         path.write_bytes(path.read_bytes()[:-1])
     assert recomputes() and not recomputes()
-    monkeypatch.setitem(stages.code_version(), "numpy", "0")
+    monkeypatch.setitem(code_version(), "numpy", "0")
     assert recomputes()
 
 
