@@ -20,7 +20,7 @@ from ballast.store import Store
 from ballast.tasks.ingest import pauses
 
 PATIENT = ["retry.deadline_seconds=20", "retry.first_delay_seconds=0.1"]
-BUCKETS = (3, 6, 9)  # that the small bank holds
+BUCKETS = (3, 6, 9, 12)  # that the small bank holds
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ from ballast.store import Store
 
 pytestmark = pytest.mark.slow
 BIN, ROOT = Path(sys.executable).parent, Path(__file__).parents[2]
-TASKS = 18  # of the small bank's daily run
+TASKS = 19  # of the small bank's daily run
 
 
 def free_port():
