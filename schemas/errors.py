@@ -78,9 +78,9 @@ class DataError(BallastError):
         return "\n".join(map(str, self.faults))
 
     @classmethod
-    def of(cls, cause: str, cure: str, **details: Unpack[_FaultDetails]) -> Self:
+    def of(cls, cause: str, cure: str, **place: Unpack[_FaultDetails]) -> Self:
         """The error for a single fault."""
-        return cls([Fault(cause, cure, **details)])
+        return cls([Fault(cause, cure, **place)])
 
 
 class FeedNotReady(DataError):

@@ -4,8 +4,9 @@ It ships as `result.schema.json` beside this file. To write that again: python -
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from types import UnionType
 
 from pydantic import ConfigDict, TypeAdapter
 
@@ -37,15 +38,34 @@ class GridRun(GridRebuild, Published):
 
 def result_schema() -> Figures:
     """It allows further keys everywhere, since a later release may add some."""
-    results: TypeAdapter[Record] = TypeAdapter(
-        DailyRun | StressRun | GridRun, config=ConfigDict(use_attribute_docstrings=True)
-    )
+    schema = _schema_of(DailyRun | StressRun | GridRun)
+    for record in _descendants(Record):
+        if record.__name__ in schema["$defs"]:
+            _inherit_descriptions(schema["$defs"][record.__name__], record)
     heading = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "A Ballast result",
         "description": "Amounts are in the book's currency, a loss is positive, and rates are fractions.",
     }
-    return heading | results.json_schema()
+    return heading | schema
+
+
+def _schema_of(records: UnionType) -> Figures:
+    return TypeAdapter(records, config=ConfigDict(use_attribute_docstrings=True)).json_schema()
+
+
+def _descendants(record: type[Record]) -> Iterator[type[Record]]:
+    for child in record.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _inherit_descriptions(definition: Figures, record: type[Record]) -> None:
+    """Pydantic reads the docstrings of a class's own fields, and not of those that it inherits."""
+    for base in record.__mro__[1 : record.__mro__.index(Record)]:
+        for name, inherited in _schema_of(base | None)["$defs"][base.__name__]["properties"].items():
+            if "description" in inherited:
+                definition["properties"][name].setdefault("description", inherited["description"])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Reading and validating the feeds, waiting for those that are late."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 
 from ballast.analysis.books import loading
@@ -20,6 +21,14 @@ from ballast.tasks.named import named_task
 SCHEDULED_WAIT_SECONDS, LONGEST_PAUSE_SECONDS = 7200, 600
 _MOST_RETRIES = 50  # that Prefect takes
 _MAY_PASS = ("late", "control", "stale_pnl")  # rules that the next delivery may satisfy
+
+
+@dataclass(frozen=True)
+class _Delivery:
+    """Prefect draws an edge to every task that is given a part of another's result. A reading holds the settings and
+    the source, which go everywhere, so it is itself returned as the only part."""
+
+    reading: Reading
 
 
 class _Late(FeedNotReady):
@@ -44,7 +53,7 @@ def pauses(retry: Retry, scheduled: bool) -> list[float]:
 
 
 @named_task("ingest", run_name="ingest {feed}")
-def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading]) -> Reading:
+def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading]) -> _Delivery:
     """Only a feed that is not ready fails here. Bad data goes on to validation, and is never retried."""
     reading = loading.ingest(feed, config, as_of, known)
     if any(fault.rule in _MAY_PASS for fault in reading.errors):
@@ -52,7 +61,7 @@ def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading])
         late = _Late(reading.errors)
         late.reading = reading
         raise late
-    return reading
+    return _Delivery(reading)
 
 
 def ingest_feeds(config: Config, as_of: date, scheduled: bool, risk: str | None = None) -> dict[str, Reading]:
@@ -70,7 +79,7 @@ def ingest_feeds(config: Config, as_of: date, scheduled: bool, risk: str | None 
         futures = {feed: patient.submit(feed, config, as_of, dict(readings)) for feed in group}
         for feed, future in futures.items():
             try:
-                readings[feed] = future.result()
+                readings[feed] = future.result().reading
             except _Late as late:
                 readings[feed] = late.reading
     return readings
