@@ -106,6 +106,11 @@ _INSTRUMENTS = {
     ),
     "other": ("option", "derivative", "swap", "loan"),
 }
+_SENIORITIES = {
+    "covered": ("covered bond",),
+    "senior": ("senior unsecured", "sr unsecured", "snr", "sr", "unsecured", "senior preferred", "senior secured"),
+    "subordinated": ("sub", "junior", "junior subordinated", "senior subordinated", "tier 2", "t2", "at1"),
+}
 _SIDES = {
     "long": ("l", "sell protection", "protection sold"),
     "short": ("buy protection", "protection bought"),
@@ -204,6 +209,26 @@ CONTRACTS = {
                 low=0,
                 high=0.999,
                 synonyms=("correlation", "rho"),
+            ),
+            Column(
+                "seniority",
+                "choice",
+                "Rank in a default; it gives the LGD where none is stated. `senior` if absent",
+                choices=_SENIORITIES,
+            ),
+            Column(
+                "pd",
+                "fraction",
+                "The issuer's own one-year PD, in place of its rating's; 1 is in default",
+                low=0,
+                high=1,
+                synonyms=("probability of default",),
+            ),
+            Column(
+                "group",
+                "name",
+                "Connected clients: issuers of one group share their random numbers and their horizon",
+                synonyms=("issuer group", "client group", "connected group"),
             ),
             Column("issuer_class", "name", "Chooses the feed `transition_matrix_<class>`"),
             _DESK,

@@ -158,9 +158,22 @@ class Irc(Factors):
     lgd_model: Literal["fixed", "beta"] = _setting("fixed", "`beta` draws LGD, tied to the systematic factor")
     lgd_dispersion: float = _setting(0.25, "Variance of a beta LGD, as a share of LGD·(1 − LGD)", ge=0.01, le=0.9)
     lgd_correlation: Share = _setting(0.3, "Share of the variance of LGD's driver that is systematic")
-    default_lgd: Share = _setting(0.6, "LGD, with a warning, where the feed has no such column")
+    default_lgd: Share = _setting(0.6, "LGD, with a warning, of a position with no LGD, recovery or seniority")
+    covered_lgd: Share = _setting(0.25, "LGD of a `covered` position that states none")
+    senior_lgd: Share = _setting(0.6, "The same for `senior`")
+    subordinated_lgd: Share = _setting(0.8, "And for `subordinated`")
+    recovery_on: Literal["face", "value"] = _setting("face", "What a bond recovers a share of")
     mode: Literal["constant_level", "constant_position"] = _setting("constant_level", "Rebalance, or hold a year")
-    revaluation: Literal["horizon", "instant"] = _setting("horizon", "When a migrated position is valued")
+    revaluation: Literal["instant", "horizon"] = _setting("instant", "When a migrated position is valued")
+    maturing: Literal["dated", "pro_rata"] = _setting(
+        "dated", "A default has a time; or each default pays an expiring hedge's share of the period"
+    )
+    split_horizons: Literal["longest", "separate"] = _setting(
+        "longest", "An issuer's positions all take its longest liquidity horizon, or each its own"
+    )
+    notches: Literal["letter", "interpolate"] = _setting(
+        "letter", "A notch that the matrix lacks takes its letter's PD, or one between the letters'"
+    )
     aggregation: Literal["joint", "sum"] = _setting("joint", "Quantile of the summed loss, or sum of the buckets'")
     in_ec: Literal["simulated", "scaled", "literal"] = _setting("simulated", "How IRC enters economic capital")
     r: Exponent | None = _setting(None, "Pins r for `scaled` and `literal`; else `market.r`, else simulated")
