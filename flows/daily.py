@@ -20,12 +20,15 @@ from ballast.tasks.capital import (
     calibrate_r,
     combine_buckets,
     explain_change,
+    is_irc_kept,
     price_positions,
+    reuse_irc,
     scale_var,
     simulate_bucket,
     simulate_drc,
 )
 from ballast.tasks.ingest import ingest_feeds, validate
+from ballast.tasks.named import aside
 from ballast.tasks.publish import publish
 
 
@@ -38,11 +41,11 @@ def daily(
         if today.is_idle_slot():
             return None
         feeds = ingest_feeds(today.config, today.as_of, today.scheduled)
-        checked = validate(feeds, today.config, today.as_of, today.store)
+        checked = validate(feeds, aside(today.config), today.as_of, today.store)
         risks = _calculate_risks(checked, today.store)
-        table = aggregate(checked, risks)
-        explained = explain_change(checked, risks, table, today.store)
-        return today.succeeded(publish("daily", checked, explained, today.store))
+        table = aggregate(aside(checked), risks)
+        explained = explain_change(aside(checked), aside(risks), table, today.store)
+        return today.succeeded(publish("daily", aside(checked), explained, today.store))
 
 
 def _calculate_risks(book: Book, store: Store) -> RiskResults:
@@ -51,15 +54,17 @@ def _calculate_risks(book: Book, store: Store) -> RiskResults:
     buckets = []
     if book.has("market"):
         tails = calibrate_r.submit(book, store)
-        market = scale_var.submit(book, tails)  # type: ignore[call-overload]
+        market = scale_var.submit(aside(book), tails)  # type: ignore[call-overload]
     if book.has("credit"):
         credit = assign_credit_capital.submit(book, store)
     if book.has("drc"):
         drc = simulate_drc.submit(book, store)
-    if book.has("irc"):
+    if book.has("irc") and is_irc_kept(book, store):
+        irc = reuse_irc.submit(book, store)
+    elif book.has("irc"):
         portfolio = price_positions(book)
-        buckets = [simulate_bucket.submit(months, book, portfolio, store) for months in portfolio.legs.buckets]
-        irc = combine_buckets.submit(book, portfolio, buckets, store)  # type: ignore[arg-type]
+        buckets = [simulate_bucket.submit(months, aside(book), portfolio, store) for months in portfolio.legs.buckets]
+        irc = combine_buckets.submit(aside(book), aside(portfolio), buckets, store)  # type: ignore[arg-type]
 
     # A task that waits on a failed one knows only that it never ran, so the failed one is asked first.
     for earlier_step in (tails, *buckets):

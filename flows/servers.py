@@ -12,11 +12,13 @@ from importlib import import_module
 from pathlib import Path
 
 import httpx
+import numpy as np
 from filelock import FileLock
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
 from ballast.analysis.progress import announce
 from ballast.feeds.checks.expectations import library
+from ballast.models.engine.sampling import normals, path_words
 from ballast.schemas.errors import BallastError, ConfigError
 
 START_SECONDS = 180
@@ -79,12 +81,18 @@ def prefect_server(port: int | None = None) -> Iterator[str]:
             process = _start(bound, log, temporary=not port)
             cleanup.callback(_stop, process)
             started = pool.submit(_wait_for, url, process, log)
-            library()  # these imports take seconds, which are free while the server starts
-            import_module("ballast.reporting.documents")
+            _warm_up()
             started.result()
         cleanup.enter_context(temporary_settings({PREFECT_API_URL: url}))
         cleanup.callback(_drain)
         yield url
+
+
+def _warm_up() -> None:
+    """Load the libraries and the compiler. That takes seconds, which are free while the server starts."""
+    library()
+    import_module("ballast.reporting.documents")
+    normals(path_words(0, np.arange(1)), np.zeros(2, np.uint32))
 
 
 def _start(port: int, log: Path, temporary: bool) -> subprocess.Popen[bytes]:

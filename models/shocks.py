@@ -1,6 +1,7 @@
-"""What a stress scenario does. Every shock is here: it changes a model's inputs, and the model then runs as usual.
+"""What a stress scenario does. Each shock changes a model's inputs, and the model then runs as usual.
 
-A scenario's sectors and regions limit its downgrade and its PD, LGD and spread shocks; the others reach everything.
+A scenario's sectors and regions limit its downgrade and its PD, LGD and spread shocks. Its `matrix` serves positions
+alone, and its `irc` settings are in the settings that these functions are given.
 What its downgrades and defaults cost at once is its loss today, which is positive and in the book's currency.
 """
 

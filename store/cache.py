@@ -27,6 +27,10 @@ class Cache:
     root: Path | None = None
     writable: bool = True
 
+    def holds(self, calculation: str, key: str) -> bool:
+        """Whether there is such a result. Only `get` finds out whether it is whole."""
+        return self.root is not None and (self.root / "cache" / calculation / key).is_dir()
+
     def get(self, calculation: str, key: str, kind: type[Kind]) -> Result[Kind] | None:
         """The kept result, if every byte of it is as it was written."""
         if self.root is None:
@@ -64,7 +68,8 @@ def _write(folder: Path, result: Result[Record]) -> None:
     folder.mkdir(parents=True)
     digests = {}
     for name, table in result.tables.items():
-        data = files.to_parquet(table)
+        # Simulated losses hardly compress, and trying takes longer than writing them.
+        data = files.to_parquet(table, compress=not table.dtypes.eq(float).all())
         (folder / f"{name}.table").write_bytes(data)
         digests[name] = files.sha256(data)
     kept = {"format_version": files.FORMAT_VERSION, "figures": result.figures, "warnings": result.warnings}

@@ -54,7 +54,7 @@ def check_version(format_version: int, path: Path) -> None:
         raise BallastError(f"{path} has format version {format_version}, from a later Ballast. Upgrade.")
 
 
-def to_parquet(table: pd.DataFrame) -> bytes:
+def to_parquet(table: pd.DataFrame, compress: bool = True) -> bytes:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -62,7 +62,10 @@ def to_parquet(table: pd.DataFrame) -> bytes:
     arrow = arrow.replace_schema_metadata({"ballast_format_version": str(FORMAT_VERSION)})
     repeating = [field.name for field in arrow.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
-    pq.write_table(arrow, sink, compression="zstd", compression_level=1, use_dictionary=repeating)
+    if compress:
+        pq.write_table(arrow, sink, compression="zstd", compression_level=1, use_dictionary=repeating)
+    else:
+        pq.write_table(arrow, sink, compression="none", use_dictionary=repeating, write_statistics=False)
     return bytes(sink.getvalue())
 
 

@@ -55,6 +55,16 @@ def combine_buckets(
     return irc.combine_buckets(book, portfolio, buckets, Cache(store.root))
 
 
+def is_irc_kept(book: Book, store: Store) -> bool:
+    """Whether an earlier run, or a stress test, has left the whole of this IRC in the cache."""
+    return irc.is_kept(book, Cache(store.root))
+
+
+@named_task("reuse IRC")
+def reuse_irc(book: Book, store: Store) -> Result[IncrementalRiskCharge]:
+    return irc.simulate_irc(book, Cache(store.root))
+
+
 @named_task("DRC", retry_when=_is_mishap)
 def simulate_drc(book: Book, store: Store) -> Result[DefaultRiskCharge]:
     return irc.simulate_drc(book, Cache(store.root), spread_over(book.settings.compute))

@@ -16,7 +16,7 @@ from ballast.schemas.errors import DataError, FeedNotReady
 from ballast.schemas.settings import Retry
 from ballast.store import Store
 from ballast.tasks.artifacts import show_validation
-from ballast.tasks.named import named_task
+from ballast.tasks.named import aside, named_task
 
 SCHEDULED_WAIT_SECONDS, LONGEST_PAUSE_SECONDS = 7200, 600
 _MOST_RETRIES = 50  # that Prefect takes
@@ -76,7 +76,7 @@ def ingest_feeds(config: Config, as_of: date, scheduled: bool, risk: str | None 
     )
     readings: dict[str, Reading] = {}
     for group in reading_order(feeds):
-        futures = {feed: patient.submit(feed, config, as_of, dict(readings)) for feed in group}
+        futures = {feed: patient.submit(feed, aside(config), as_of, aside(dict(readings))) for feed in group}
         for feed, future in futures.items():
             try:
                 readings[feed] = future.result().reading

@@ -1,13 +1,20 @@
 """The options that every task shares."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar, cast
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
+from prefect.utilities.annotations import quote
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
+
+
+def aside(value: Value) -> Value:
+    """An argument that Prefect hands to a task unexamined. It draws no edge in the UI, and saves a slow search."""
+    return cast(Value, quote(value))
 
 
 def named_task(

@@ -32,7 +32,7 @@ class Book:
     _digests: dict[str, str] = field(default_factory=dict)
     _packed: dict[str, bytes] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def earlier(self) -> EarlierRuns:
         """`context`, with its types."""
         return EarlierRuns.from_view(self.context)

@@ -4,7 +4,7 @@ The random numbers are keyed by issuer and path. So buckets that are simulated a
 the figures that they would give together, to the last bit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import pandas as pd
@@ -26,6 +26,7 @@ from ballast.store.cache import Cache
 from ballast.store.files import sha256
 
 PATHS = "paths"  # the table of simulated years, from which explanations and what-ifs start. It is never published
+_IRC = Reusable("irc", IncrementalRiskCharge, "Simulating IRC")
 _DRC = Reusable("drc", DefaultRiskCharge, "Simulating DRC")
 
 
@@ -44,7 +45,7 @@ def price_positions(book: Book) -> Portfolio:
 def simulate_bucket(
     months: int, book: Book, portfolio: Portfolio, cache: Cache = NO_CACHE, spread: Spread | None = None
 ) -> Paths:
-    """It is reused while this bucket's legs stand, whatever happens in the others."""
+    """It is reused while its own legs and the book's factors stand, whatever else happens in the other buckets."""
     legs = portfolio.legs.in_bucket(months)
     stage = Reusable(f"irc-{months}-months", SimulatedBucket, f"Simulating IRC, {months} months")
 
@@ -67,12 +68,16 @@ def combine_buckets(
     def compute() -> Result[IncrementalRiskCharge]:
         return _charge(book, portfolio, side_by_side(buckets)) if buckets else _in_one_pass(book, portfolio)
 
-    return _reused(book, cache, "Combining IRC's buckets", compute)
+    return replace(_IRC, announcement="Combining IRC's buckets").get(cache, lambda: _irc_inputs(book), compute)
 
 
 def simulate_irc(book: Book, cache: Cache = NO_CACHE) -> Result[IncrementalRiskCharge]:
     """All three steps at once, with one pass over the paths."""
-    return _reused(book, cache, "Simulating IRC", lambda: _in_one_pass(book, price_positions(book)))
+    return _IRC.get(cache, lambda: _irc_inputs(book), lambda: _in_one_pass(book, price_positions(book)))
+
+
+def is_kept(book: Book, cache: Cache) -> bool:
+    return _IRC.is_kept(cache, _irc_inputs(book))
 
 
 def simulate_drc(book: Book, cache: Cache = NO_CACHE, spread: Spread | None = None) -> Result[DefaultRiskCharge]:
@@ -95,11 +100,8 @@ def _as_table(paths: Paths) -> pd.DataFrame:
     return pd.DataFrame({"weight": paths.weights} | years, copy=False)
 
 
-def _reused(
-    book: Book, cache: Cache, announcement: str, compute: Callable[[], Result[IncrementalRiskCharge]]
-) -> Result[IncrementalRiskCharge]:
-    stage = Reusable("irc", IncrementalRiskCharge, announcement)
-    return stage.get(cache, lambda: inputs_of(book, RISK_FEEDS["irc"], ["irc", "market"], str(book.as_of)), compute)
+def _irc_inputs(book: Book) -> object:
+    return inputs_of(book, RISK_FEEDS["irc"], ["irc", "market"], str(book.as_of))
 
 
 def _in_one_pass(book: Book, portfolio: Portfolio) -> Result[IncrementalRiskCharge]:

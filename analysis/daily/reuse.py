@@ -25,6 +25,9 @@ class Reusable(Generic[Kind]):
     record: type[Kind]
     announcement: str
 
+    def is_kept(self, cache: Cache, inputs: object) -> bool:
+        return cache.holds(self.name, fingerprint(code_version(), inputs))
+
     def get(self, cache: Cache, inputs: Callable[[], object], compute: Callable[[], Result[Kind]]) -> Result[Kind]:
         """The kept result, or else a new one. `inputs` gives, as JSON, all that it depends on but the code."""
         if cache.root is None:  # hashing the inputs takes time

@@ -118,7 +118,7 @@ def test_prefect_shows_a_named_run_with_the_chain_of_tasks_and_its_artifacts(ban
     names = {task["id"]: task["name"] for task in tasks}
     parents = {names[key]: {names[parent["id"]] for parent in node["parents"]} for key, node in nodes.items()}
     assert {name: parents[name] & wanted for name, wanted in follows.items()} == follows
-    assert parents["credit EC"] == {"validate"} and not any(parents[name] & buckets for name in buckets)
+    assert all(parents[name] == follows[name] for name in ("credit EC", "market EC", "combine IRC buckets", *buckets))
     artifacts = {item["key"]: item["data"] for item in httpx.post(f"{server}/artifacts/filter", json=query).json()}
     assert "Gross total" in artifacts["capital-table"] and "positions" in artifacts["validation"]
 
