@@ -1,5 +1,6 @@
 """The `ballast` command: parse, call, print. Heavy libraries are imported inside commands, so help is instant."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -56,6 +57,7 @@ def _global_options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # the libraries make a million objects as they load, and few of them are garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not stop a run

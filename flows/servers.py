@@ -23,7 +23,8 @@ from ballast.schemas.errors import BallastError, ConfigError
 
 START_SECONDS = 180
 _RUN_SERVER = """
-import os, sys, threading, signal, uvicorn
+import gc, os, sys, threading, signal, uvicorn
+gc.set_threshold(100_000)
 threading.Thread(target=lambda: (sys.stdin.read(), os.kill(os.getpid(), signal.SIGTERM)), daemon=True).start()
 app = "prefect.server.api.server:create_app"
 uvicorn.run(app, factory=True, host="127.0.0.1", port=int(sys.argv[1]), log_level="error")
