@@ -6,7 +6,6 @@ It ships as `result.schema.json` beside this file. To write that again: python -
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from types import UnionType
 
 from pydantic import ConfigDict, TypeAdapter
 
@@ -50,8 +49,10 @@ def result_schema() -> Figures:
     return heading | schema
 
 
-def _schema_of(records: UnionType) -> Figures:
-    return TypeAdapter(records, config=ConfigDict(use_attribute_docstrings=True)).json_schema()
+def _schema_of(records: object) -> Figures:
+    """`records` is a union of record classes."""
+    adapter: TypeAdapter[Record] = TypeAdapter(records, config=ConfigDict(use_attribute_docstrings=True))  # type: ignore[arg-type]
+    return adapter.json_schema()
 
 
 def _descendants(record: type[Record]) -> Iterator[type[Record]]:

@@ -69,7 +69,7 @@ def _write(folder: Path, result: Result[Record]) -> None:
     digests = {}
     for name, table in result.tables.items():
         # Simulated losses hardly compress, and trying takes longer than writing them.
-        data = files.to_parquet(table, compress=not table.dtypes.eq(float).all())
+        data = files.to_parquet(table, compress=any(dtype != "float64" for dtype in table.dtypes))
         (folder / f"{name}.table").write_bytes(data)
         digests[name] = files.sha256(data)
     kept = {"format_version": files.FORMAT_VERSION, "figures": result.figures, "warnings": result.warnings}
