@@ -50,6 +50,7 @@ def _defaulters(portfolio: Portfolio, defaults_by_leg: np.ndarray) -> pd.DataFra
     holdings = portfolio.positions.iloc[portfolio.holding_position][["issuer", "rating", "bucket"]].assign(
         leg=portfolio.holding_leg, defaults=defaults, loss=defaults * portfolio.holding_losses[:, 0]
     )
-    by_bucket = holdings.drop_duplicates("leg").groupby(["issuer", "bucket"])["defaults"].sum()
+    whole_periods = holdings[~portfolio.legs.dated[portfolio.holding_leg]]  # a dated leg counts some defaults again
+    by_bucket = whole_periods.drop_duplicates("leg").groupby(["issuer", "bucket"])["defaults"].sum()
     issuers = holdings.groupby("issuer").agg({"rating": "first", "loss": "sum"})
     return issuers.assign(defaults=by_bucket.groupby("issuer").max())

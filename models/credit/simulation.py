@@ -17,7 +17,7 @@ from ballast.models import basel
 from ballast.models.credit.own_grids import TailFactor
 from ballast.models.distribution import LossDistribution
 from ballast.models.engine.kernel import add_pool_moments
-from ballast.models.engine.legs import Legs, Schedule
+from ballast.models.engine.legs import Legs, Schedule, whole_periods
 from ballast.models.engine.sampling import Draws, Sampling, name_keys, normals
 from ballast.models.engine.simulation import Job, Runner, simulate
 from ballast.models.engine.tail import TailYears, near_quantile, tail_outcomes
@@ -135,6 +135,7 @@ def _legs(named: pd.DataFrame, model: FactorModel) -> Legs:
         probabilities=np.column_stack([named["pd"], 1 - named["pd"]]),
         losses=np.column_stack([named["loss"], np.zeros(count)]),
         recoveries=np.empty((count, 0)),
+        window=whole_periods(count),
     )
 
 

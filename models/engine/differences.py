@@ -1,5 +1,6 @@
 """One book's paths from another's, by simulating only the legs in which they differ."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,17 +25,21 @@ def _identities(legs: Legs) -> list[bytes]:
         factors_used,
         legs.factor_weight,
         legs.probabilities,
+        legs.window,
     )
     as_bytes = np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts])
     return [row.tobytes() for row in as_bytes]
 
 
 def _twins(old: Legs, new: Legs) -> np.ndarray:
-    """For each new leg, the old one that shares its outcome on every path."""
+    """For each new leg, an old one that shares its outcome on every path. No old leg serves twice."""
     if old.has_random_lgd != new.has_random_lgd:
         return np.full(len(new), _NO_TWIN)
-    rows = {identity: row for row, identity in enumerate(_identities(old))}
-    return np.array([rows.get(identity, _NO_TWIN) for identity in _identities(new)], int)
+    unclaimed = defaultdict(list)  # the members of a group can be alike in everything but their losses
+    for row, identity in enumerate(_identities(old)):
+        unclaimed[identity].append(row)
+    twins = [unclaimed[identity].pop(0) if unclaimed[identity] else _NO_TWIN for identity in _identities(new)]
+    return np.array(twins, int)
 
 
 def difference(old: Legs, new: Legs) -> list[Legs] | None:

@@ -47,24 +47,54 @@ def refuse_unless_applicable(legs: Legs, sampling: Sampling) -> None:
         raise NotExact("the copula is not Gaussian")
     if legs.has_random_lgd:
         raise NotExact("LGD is random")
-    names = legs.keys[legs.schedule != Schedule.LAST_QUARTER]  # that quarter overlaps nothing in its own bucket
-    if len(np.unique(names, axis=0)) < len(names):
+    # The last quarter overlaps nothing in its own bucket, and a dated leg is a part of its name's default.
+    apart = legs.take((legs.schedule != Schedule.LAST_QUARTER) & ~legs.dated)
+    if len(np.unique(np.column_stack([apart.keys, apart.schedule]), axis=0)) < len(apart):
+        raise NotExact("issuers of one group share their random numbers, which ties them beyond the factor")
+    if len(np.unique(apart.keys, axis=0)) < len(apart):
         raise NotExact(
             'an issuer is held in two buckets, which ties them beyond the factor (irc.aggregation = "sum" avoids it)'
         )
 
 
-def _conditional_odds(legs: Legs, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P(state | y), shaped (kinds of name, factor values, states), and each leg's kind."""
-    by_leg = np.column_stack([legs.correlation, np.sign(legs.factor_weight[:, 0]), legs.thresholds()])
-    kinds, kind = np.unique(by_leg, axis=0, return_inverse=True)
-    if kinds.size * len(factor) > 1e8:
-        raise NotExact("too many issuers have a correlation of their own")
-    rho = kinds[:, :1, None]
-    sign = kinds[:, 1:2, None]
-    thresholds = kinds[:, None, 2:]
-    below = ndtr((thresholds - sign * np.sqrt(rho) * factor[:, None]) / np.sqrt(1 - rho))
-    return np.diff(below, axis=2, prepend=0, append=1), kind
+@dataclass(frozen=True)
+class _Names:
+    """One schedule's names. The window of each dated leg is a further state, split off from its name's default."""
+
+    legs: Legs  # one a name
+    losses: np.ndarray  # (names, states + windows)
+    window_shares: np.ndarray  # (names, windows): of the name's defaults; 0 where it has fewer windows
+
+    @classmethod
+    def of(cls, legs: Legs, schedule: int) -> Self:
+        own = legs.take(legs.schedule == schedule)
+        names, dated = own.take(~own.dated), own.take(own.dated)
+        row_of_key = {key.tobytes(): row for row, key in enumerate(names.keys)}
+        rows = np.array([row_of_key[key.tobytes()] for key in dated.keys], int)
+        counts = np.bincount(rows, minlength=len(names))
+        shares = np.zeros((len(names), counts.max()))
+        losses = np.zeros_like(shares)
+        for row in np.flatnonzero(counts):
+            shares[row, : counts[row]] = dated.window_share[rows == row]
+            losses[row, : counts[row]] = names.losses[row, 0] + dated.losses[rows == row, 0]
+        return cls(names, np.hstack([names.losses, losses]), shares)
+
+    def conditional_odds(self, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """P(state | y), shaped (kinds of name, factor values, states + windows), and each name's kind."""
+        legs = self.legs
+        facts = [legs.correlation, np.sign(legs.factor_weight[:, 0]), legs.thresholds(), self.window_shares]
+        kinds, kind = np.unique(np.column_stack(facts), axis=0, return_inverse=True)
+        if kinds.size * len(factor) > 1e8:
+            raise NotExact("too many issuers have a correlation, a PD or expiring hedges of their own")
+        first_window = kinds.shape[1] - self.window_shares.shape[1]
+        rho = kinds[:, :1, None]
+        sign = kinds[:, 1:2, None]
+        thresholds = kinds[:, None, 2:first_window]
+        below = ndtr((thresholds - sign * np.sqrt(rho) * factor[:, None]) / np.sqrt(1 - rho))
+        odds = np.diff(below, axis=2, prepend=0, append=1)
+        in_windows = odds[:, :, :1] * kinds[:, None, first_window:]
+        odds[:, :, 0] -= in_windows.sum(axis=2)
+        return np.concatenate([odds, in_windows], axis=2), kind
 
 
 def _factor_step(legs: Legs) -> float:
@@ -72,10 +102,10 @@ def _factor_step(legs: Legs) -> float:
     step = min(0.3, 0.5 * np.sqrt(1 / max(legs.correlation.max(), 1e-9) - 1))
     factor = np.linspace(-5, 5, 41)
     for schedule in np.unique(legs.schedule):
-        part = legs.take(legs.schedule == schedule)
-        odds, kind = _conditional_odds(part, factor)
-        mean = np.einsum("nyk,nk->ny", odds[kind], part.losses)
-        mean_square = np.einsum("nyk,nk->ny", odds[kind], part.losses**2)
+        names = _Names.of(legs, schedule)
+        odds, kind = names.conditional_odds(factor)
+        mean = np.einsum("nyk,nk->ny", odds[kind], names.losses)
+        mean_square = np.einsum("nyk,nk->ny", odds[kind], names.losses**2)
         spread = np.sqrt(np.maximum(mean_square - mean**2, 0).sum(axis=0))
         slope = np.abs(np.gradient(mean.sum(axis=0), factor))
         step = min(step, np.min(spread / slope.clip(1e-300), initial=1, where=spread > 1e-4 * spread.max()))
@@ -115,9 +145,9 @@ class _Quadrature:
             quarters = SCHEDULE_MONTHS[schedule] // 3
             factor = np.arange(-half * quarters, half * quarters + 1) * step / np.sqrt(quarters)
             in_reach = np.abs(factor) <= REACH + step
-            own = legs.take(legs.schedule == schedule)
-            odds, kind = _conditional_odds(own, factor[in_reach])
-            periods[schedule] = _Period(in_reach, odds, kind, own.losses)
+            names = _Names.of(legs, schedule)
+            odds, kind = names.conditional_odds(factor[in_reach])
+            periods[schedule] = _Period(in_reach, odds, kind, names.losses)
         return cls(density / density.sum(), periods)
 
     def _period(self, schedule: Schedule, unit: float, roots: np.ndarray, first: int) -> np.ndarray:

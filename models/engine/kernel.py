@@ -29,6 +29,7 @@ SCHEDULES = (((0, 1), (1, 1), (2, 1), (3, 1)), ((0, 2), (2, 2)), ((0, 3),), ((3,
 SLOTS = [period for schedule in SCHEDULES for period in schedule]
 FIRST_SLOT = np.cumsum([0, *map(len, SCHEDULES)])
 SLOT_WEIGHTS = np.array([HAAR[:, q : q + n].sum(axis=1) / np.sqrt(n) for q, n in SLOTS], f32)
+SLOT_QUARTER = np.array([first for first, _ in SLOTS])  # the quarter in which each period begins
 DRAWS_NEEDED = np.array([4, 2, 4, 4, 1])  # by schedule
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -173,13 +174,21 @@ def _add_default_losses(returns: Any, threshold: Any, loss: float, total: Any) -
 
 
 @compiled
+def _default_time(words: Any, path: int, key: Any, slot: int) -> float:
+    """When a default falls, as a share of its period: uniform, from bits that neither the return nor LGD uses."""
+    d = SLOT_QUARTER[slot]
+    bits = random_bits(words[d, 0, path], words[d, 1, path], u32(key[0] ^ key[3]), u32(key[1] ^ key[2]))
+    return (bits + 0.5) / 2**32
+
+
+@compiled
 def run_legs(draws: Any, legs: Any, recoveries: Any, tie: float, out: Any, weights: Any, tally: Any) -> None:
     """Add each leg's loss to `out[slot, path]`; or, given path `weights`, add them to `tally[leg, outcome]`.
 
     An outcome is a state, or past the states a node of the recovery grid. Legs of one name must be adjacent.
     """
     words, factors, scales = draws
-    keys, schedules, rhos, factor_index, factor_weight, thresholds, losses, migrates = legs
+    keys, schedules, rhos, factor_index, factor_weight, thresholds, losses, migrates, windows = legs
     paths, first_node = words.shape[2], tally.shape[1] - recoveries.shape[1]
     shocks = np.zeros((4, BLOCK), f32)
     for start in range(0, paths, BLOCK):
@@ -188,6 +197,7 @@ def run_legs(draws: Any, legs: Any, recoveries: Any, tie: float, out: Any, weigh
         drawn = 0
         for leg in range(len(keys)):
             key, schedule = keys[leg], schedules[leg]
+            dated = windows[leg, 0] > 0 or windows[leg, 1] < 1
             if key[0] != keys[leg - 1, 0] or key[1] != keys[leg - 1, 1]:
                 drawn = 0
             while drawn < DRAWS_NEEDED[schedule]:
@@ -197,7 +207,9 @@ def run_legs(draws: Any, legs: Any, recoveries: Any, tie: float, out: Any, weigh
             for slot in range(FIRST_SLOT[schedule], FIRST_SLOT[schedule + 1]):
                 _systematic(factors, factor_index[leg], factor_weight[leg], slot, start, systematic)
                 _asset_returns(shocks, slot, systematic, rhos[leg], scales[slot, start:], returns)
-                if len(weights):
+                if dated:
+                    pass  # it loses only on default, and each default is looked at below
+                elif len(weights):
                     _states(returns, thresholds[leg], state)
                     for p in range(size):
                         tally[leg, state[p]] += weights[start + p]
@@ -205,15 +217,24 @@ def run_legs(draws: Any, legs: Any, recoveries: Any, tie: float, out: Any, weigh
                     _add_state_losses(returns, thresholds[leg], losses[leg], out[slot, start:])
                 else:
                     _add_default_losses(returns, thresholds[leg, 0], losses[leg, 0], out[slot, start:])
-                for p in range(size if recoveries.shape[1] else 0):
-                    if returns[p] < thresholds[leg, 0]:
-                        node, part = _recovery_cell(words, start + p, key, slot, systematic[p], tie)
+                for p in range(size if dated or recoveries.shape[1] else 0):
+                    if returns[p] >= thresholds[leg, 0]:
+                        continue
+                    path = start + p
+                    if dated:
+                        if not windows[leg, 0] <= _default_time(words, path, key, slot) < windows[leg, 1]:
+                            continue
                         if len(weights):
-                            tally[leg, first_node + node] += weights[start + p] * (1 - part)
-                            tally[leg, first_node + node + 1] += weights[start + p] * part
+                            tally[leg, 0] += weights[path]
                         else:
-                            extra = recoveries[leg, node] * (1 - part) + recoveries[leg, node + 1] * part
-                            out[slot, start + p] += extra
+                            out[slot, path] += losses[leg, 0]
+                    if recoveries.shape[1]:
+                        node, part = _recovery_cell(words, path, key, slot, systematic[p], tie)
+                        if len(weights):
+                            tally[leg, first_node + node] += weights[path] * (1 - part)
+                            tally[leg, first_node + node + 1] += weights[path] * part
+                        else:
+                            out[slot, path] += recoveries[leg, node] * (1 - part) + recoveries[leg, node + 1] * part
 
 
 @compiled
@@ -243,7 +264,7 @@ def multiply_transforms(odds: Any, kind: Any, steps: Any, roots: Any, first: int
                 a[t] = b[t] = 0.0
             for k in range(steps.shape[1]):
                 p, c, s = odds[kind[name], y, k], cos[k], sin[k]
-                for t in range(band):
+                for t in range(band if p else 0):
                     a[t] += p * c[t]
                     b[t] += p * s[t]
             for t in range(band):

@@ -26,11 +26,19 @@ SCHEDULE_MONTHS = np.array([3 * periods[0][1] for periods in SCHEDULES])  # the 
 SCHEDULE_PERIODS = np.array([len(periods) for periods in SCHEDULES])  # periods in the year
 
 
+def whole_periods(count: int) -> np.ndarray:
+    """The windows of legs that are not dated."""
+    return np.tile([0.0, 1.0], (count, 1))
+
+
 @dataclass(frozen=True)
 class Legs:
     """One row per name and schedule, sorted by name. States run from default (0) up to the best rating.
 
     An outcome is a state or, where LGD is random, a node of the recovery grid.
+
+    A name may have further, *dated* legs. Such a leg shares the name's asset return, and loses only on a default whose
+    time falls in its window.
     """
 
     factors: FactorSet
@@ -41,7 +49,8 @@ class Legs:
     factor_weight: np.ndarray  # (legs, terms): loadings of the name's systematic factor, of unit variance
     probabilities: np.ndarray  # (legs, states), for one period
     losses: np.ndarray  # (legs, states)
-    recoveries: np.ndarray  # (legs, nodes or 0): loss on default beyond its mean, along RECOVERY_GRID
+    recoveries: np.ndarray  # (legs, nodes or 0): loss on default beyond that, along RECOVERY_GRID
+    window: np.ndarray  # (legs, 2): from and to, as shares of the period; the whole period unless the leg is dated
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -69,6 +78,15 @@ class Legs:
     def in_bucket(self, bucket: int | None) -> Self:
         """The legs of one bucket, or for None all of them."""
         return self.take(self.bucket == bucket) if bucket else self
+
+    @property
+    def dated(self) -> np.ndarray:
+        return (self.window[:, 0] > 0) | (self.window[:, 1] < 1)
+
+    @property
+    def window_share(self) -> np.ndarray:
+        """The share of the name's defaults that count for each leg."""
+        return self.window[:, 1] - self.window[:, 0]
 
     @property
     def has_random_lgd(self) -> bool:
@@ -100,6 +118,7 @@ class Legs:
             (thresholds, np.float32),
             (np.pad(self.losses, ((0, 0), (0, padding))), np.float64),
             (migrates, np.bool_),
+            (self.window, np.float64),
         )
         return tuple(np.array(array, kind, order="C") for array, kind in typed)
 
@@ -112,7 +131,7 @@ class Legs:
         outcomes = self.probabilities
         if self.has_random_lgd:
             outcomes = np.hstack([outcomes, self._recovery_odds(sampling)])
-        return outcomes * SCHEDULE_PERIODS[self.schedule, None]
+        return outcomes * (SCHEDULE_PERIODS[self.schedule] * self.window_share)[:, None]
 
     def _recovery_odds(self, sampling: Sampling) -> np.ndarray:
         """The chance of a default with LGD's driver at each node z: φ(z)·Φ((threshold + c·z) / √(1 − c²)).

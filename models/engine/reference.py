@@ -8,12 +8,22 @@ from ballast.models.engine.legs import Legs
 from ballast.models.engine.sampling import Sampling, draw_paths
 
 
-def quarterly_draws(words: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """A name's four independent quarterly shocks on each path, in double precision."""
+def random_bits(words: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """32 bits for each of four draws on each path."""
     bits = (words[:, 0] ^ key[0]) * np.uint32(0x9E3779B1)
     bits = ((bits ^ (bits >> 16)) + (words[:, 1] ^ key[1])) * np.uint32(0x85EBCA77)
     bits = (bits ^ (bits >> 15)) * np.uint32(0xC2B2AE3D)
-    bits ^= bits >> 16
+    return bits ^ (bits >> 16)
+
+
+def default_times(words: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """For a period that begins in each quarter, the share of it that passes before a default."""
+    return (random_bits(words, key[:2] ^ key[:1:-1]) + 0.5) / 2**32
+
+
+def quarterly_draws(words: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """A name's four independent quarterly shocks on each path, in double precision."""
+    bits = random_bits(words, key)
     sign = np.where(bits & 1, 1, -1)
     return HAAR.T @ (ndtri(((bits >> 1) + 0.5) / 2**32) * sign)
 
@@ -39,5 +49,8 @@ def bucket_losses(legs: Legs, sampling: Sampling) -> dict[int, np.ndarray]:
                 noise = quarterly_draws(drawn.words, legs.keys[leg, 2:])[quarters].sum(axis=0) / np.sqrt(length)
                 driver = np.sqrt(1 - tie) * noise - np.sqrt(tie) * systematic
                 loss += np.where(state == 0, np.interp(driver, RECOVERY_GRID, legs.recoveries[leg]), 0)
+            if legs.dated[leg]:
+                time = default_times(drawn.words, legs.keys[leg])[first]
+                loss *= (legs.window[leg, 0] <= time) & (time < legs.window[leg, 1])
             totals[bucket] += loss
     return totals
