@@ -4,6 +4,11 @@
 
 A bond with a market value keeps the own spread that gives it that value at its quoted rating; any other has none.
 Prices are for one unit of notional. They are clean, so a coupon date is no loss.
+
+    default loss = value − (1 − LGD) × claim
+
+The claim is the notional (Basel MAR22.11). For a bond with no coupon it is the value, as it is for every bond under
+the classic `recovery_on = "value"`.
 """
 
 from collections.abc import Callable
@@ -15,7 +20,7 @@ import pandas as pd
 from ballast.models.frames import numbers
 from ballast.models.pricing.market import DailyCurves, Market
 from ballast.models.pricing.payments import Payments, discount
-from ballast.models.pricing.prices import Prices, at_state, quoted_price
+from ballast.models.pricing.prices import Default, Prices, at_state, quoted_price
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,9 @@ def price_floaters(positions: pd.DataFrame, market: Market) -> Prices:
     return _price(positions, market, _floating_interest, numbers(positions, "coupon", 0), coupons_per_year=4)
 
 
-def bond_default_loss(value: np.ndarray, lgd: np.ndarray) -> np.ndarray:
-    """Value × LGD."""
-    return value * lgd
+def bond_default_loss(value: np.ndarray, claim: np.ndarray, lgd: np.ndarray) -> np.ndarray:
+    """Value less the recovery on the claim. A short's amounts are negative."""
+    return value - claim + claim * lgd
 
 
 def _price(
@@ -82,10 +87,38 @@ def _price(
     quoted = np.flatnonzero(~np.isnan(quote))
     today[quoted, quoted_state[quoted]] = quote[quoted]
 
-    notional = numbers(positions, "notional")[:, None]
-    value = at_state(today * notional, positions["state"])
+    return _with_default(positions, market, today, migrated)
+
+
+def _claims_its_value(positions: pd.DataFrame, market: Market) -> np.ndarray:
+    """A bond that has a market value and no stated coupon is not known to be a zero, so it claims its notional."""
+    if not market.recovery_on_face:
+        return np.ones(len(positions), bool)
+    coupon = numbers(positions, "coupon")
+    priced_as_zero = (coupon == 0) | (np.isnan(coupon) & np.isnan(quoted_price(positions)))
+    instrument = positions["instrument"].to_numpy()
+    return (instrument == "zero") | ((instrument != "floating") & priced_as_zero)
+
+
+def _with_default(positions: pd.DataFrame, market: Market, today: np.ndarray, migrated: np.ndarray) -> Prices:
+    """From prices for one unit to the positions' amounts."""
     lgd = numbers(positions, "lgd")
-    return Prices(today * notional, migrated * notional, bond_default_loss(value, lgd), lgd, lgd_exposure=value)
+    claims_its_value = _claims_its_value(positions, market)
+    if market.recovery_on_face:  # no rating takes a bond below what its default would leave
+        as_quoted = at_state(today, positions["quoted_state"])
+        recovery = np.minimum((1 - lgd) * np.where(claims_its_value, as_quoted, 1), as_quoted)
+        today = np.maximum(today, recovery[:, None])
+    price = at_state(today, positions["state"])
+    notional = numbers(positions, "notional")
+    claim = np.where(claims_its_value, price, 1) * notional
+    default = Default(
+        loss=bond_default_loss(price * notional, claim, lgd),
+        lgd=lgd,
+        exposure=claim,
+        lowest_lgd=np.where(claims_its_value, 0, np.clip(1 - price, 0, 1)),
+        is_swap=np.zeros(len(positions), bool),
+    )
+    return Prices(today * notional[:, None], migrated * notional[:, None], default)
 
 
 def _cash_flows(payments: Payments, interest: Interest) -> np.ndarray:

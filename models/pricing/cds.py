@@ -15,7 +15,7 @@ import pandas as pd
 from ballast.models.frames import numbers
 from ballast.models.pricing.market import Market
 from ballast.models.pricing.payments import Payments, discount
-from ballast.models.pricing.prices import Prices, at_state, quoted_price
+from ballast.models.pricing.prices import Default, Prices, at_state, quoted_price
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,20 @@ def price_cds(positions: pd.DataFrame, market: Market) -> Prices:
     quote = quoted_price(positions)
     gap = np.where(np.isnan(quote), 0, quote - as_quoted.value(premium))
 
+    today = np.column_stack([legs_today(rating).value(premium) + gap for rating in market.ratings])
+    migrated = np.column_stack([legs_migrated(rating).value(premium) + gap for rating in market.ratings])
+    if market.recovery_on_face:  # no rating costs the seller more than a default would
+        today = np.maximum(today, np.minimum(-lgd, at_state(today, positions["quoted_state"]))[:, None])
+    price = at_state(today, positions["state"])
     notional = numbers(positions, "notional")
-    today = np.column_stack([(legs_today(rating).value(premium) + gap) * notional for rating in market.ratings])
-    migrated = np.column_stack([(legs_migrated(rating).value(premium) + gap) * notional for rating in market.ratings])
-    value = at_state(today, positions["state"])
-    return Prices(today, migrated, cds_default_loss(value, notional, lgd), lgd, lgd_exposure=notional)
+    default = Default(
+        loss=cds_default_loss(price * notional, notional, lgd),
+        lgd=lgd,
+        exposure=notional,
+        lowest_lgd=np.clip(-price, 0, 1),
+        is_swap=np.ones(len(positions), bool),
+    )
+    return Prices(today * notional[:, None], migrated * notional[:, None], default)
 
 
 def _legs(

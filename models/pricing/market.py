@@ -34,6 +34,7 @@ class Market:
     states: tuple[str, ...]  # best first, default last
     curves: pd.DataFrame | None
     instant: bool  # a migration is valued today, and not at the end of its period
+    recovery_on_face: bool  # a bond recovers a share of its face value, and not of its market value
 
     @property
     def ratings(self) -> range:

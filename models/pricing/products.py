@@ -10,7 +10,7 @@ from ballast.models.pricing.cds import price_cds
 from ballast.models.pricing.equities import price_equities
 from ballast.models.pricing.market import Market
 from ballast.models.pricing.own_values import has_own_values, price_own_values
-from ballast.models.pricing.prices import Prices
+from ballast.models.pricing.prices import Prices, gathered
 
 Pricer = Callable[[pd.DataFrame, Market], Prices]
 
@@ -34,17 +34,16 @@ def products_of(positions: pd.DataFrame) -> np.ndarray:
 
 def price(positions: pd.DataFrame, market: Market) -> Prices:
     """Positions of any products, each by its own pricer."""
-    count, ratings = len(positions), len(market.ratings)
-    prices = Prices(*np.zeros((2, count, ratings)), *np.zeros((3, count)))
+    today = np.zeros((len(positions), len(market.ratings)))
+    migrated = np.zeros_like(today)
+    defaults = []
     products = products_of(positions)
     for product, pricer in PRICERS.items():
         rows = np.flatnonzero(products == product)
         for start in range(0, len(rows), _BATCH):
             batch = rows[start : start + _BATCH]
-            priced = pricer(positions.iloc[batch], market)
-            prices.today[batch] = priced.today
-            prices.migrated[batch] = priced.migrated
-            prices.default_loss[batch] = priced.default_loss
-            prices.lgd[batch] = priced.lgd
-            prices.lgd_exposure[batch] = priced.lgd_exposure
-    return prices
+            prices = pricer(positions.iloc[batch], market)
+            today[batch] = prices.today
+            migrated[batch] = prices.migrated
+            defaults.append((batch, prices.default))
+    return Prices(today, migrated, gathered(defaults, len(positions)))

@@ -19,7 +19,7 @@ CURVES = demo.curves()
 CLOCK = ql.Actual365Fixed()
 
 
-def value(instant=True, curves=CURVES, as_of=TODAY, **terms):
+def value(instant=True, on_face=False, curves=CURVES, as_of=TODAY, **terms):
     row = {
         "instrument": "bond",
         "notional": 100.0,
@@ -31,8 +31,8 @@ def value(instant=True, curves=CURVES, as_of=TODAY, **terms):
         "state": 3,
     }
     rows = pd.DataFrame([row | terms]).assign(maturity=lambda table: pd.to_datetime(table["maturity"]))
-    prices = price(rows, Market(as_of, tuple(STATES), curves, instant))
-    losses = np.column_stack([migration_losses(prices, rows["state"])[0], prices.default_loss])
+    prices = price(rows, Market(as_of, tuple(STATES), curves, instant, on_face))
+    losses = np.column_stack([migration_losses(prices, rows["state"])[0], prices.default.loss])
     return SimpleNamespace(value=at_state(prices.today, rows["state"]), losses=losses)
 
 
