@@ -14,7 +14,7 @@ import pandas as pd
 from ballast.models.credit.facilities import asset_correlations, grade_loans
 from ballast.models.factors import FactorModel
 from ballast.models.frames import keys, texts
-from ballast.models.irc.issuers import default_states, rated
+from ballast.models.irc.issuers import default_states, rated, rating_pds
 from ballast.models.irc.portfolio import Portfolio, assemble_portfolio
 from ballast.models.irc.trading_book import TradingBook, factor_model, liquidity_horizons, trading_book
 from ballast.models.irc.valuation import Valuation, value_book
@@ -98,11 +98,19 @@ def _shock_trading_feeds(tables: Tables, scenario: Scenario) -> Tables:
 
 
 def _downgrade_issuers(book: TradingBook, in_scope: pd.Series, scenario: Scenario) -> TradingBook:
-    """A downgrade stops short of default. A name that defaults today does so from the rating that it has."""
+    """A downgrade stops short of default, and moves an own PD in proportion to the rating's.
+
+    A name that defaults today does so from the rating that it has.
+    """
     issuers = book.issuers
     moves = in_scope.to_numpy() & ~issuers.index.isin(_defaulters(scenario))
-    states = issuers["state"].to_numpy() + np.where(moves, scenario.downgrade, 0)
-    states = np.clip(states, 0, default_states(issuers, book.matrices) - 1)
+    before = issuers["state"].to_numpy()
+    states = np.clip(before + np.where(moves, scenario.downgrade, 0), 0, default_states(issuers, book.matrices) - 1)
+    old_pds, new_pds = (rating_pds(issuers, book.matrices, state) for state in (before, states))
+    own_pds = issuers["own_pd"].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moved_pds = np.where(old_pds > 0, own_pds * (new_pds / old_pds), own_pds + new_pds)
+    issuers = issuers.assign(own_pd=_capped(moved_pds, own_pds, HIGHEST_PD))
     return replace(book, issuers=rated(issuers, book.matrices, states))
 
 
@@ -112,14 +120,18 @@ def _scale_correlations(factors: FactorModel, scenario: Scenario) -> FactorModel
 
 
 def _scale_issuer_pds(book: TradingBook, in_scope: pd.Series, scenario: Scenario) -> TradingBook:
-    """The issuers in scope move to a copy of their matrix that has the shocked PDs."""
+    """The issuers in scope move to a copy of their matrix that has the shocked PDs. Their own PDs are shocked too."""
     if scenario.pd == 1:
         return book
     matrices = dict(book.matrices)
     for name, matrix in book.matrices.items():
         matrices[f"{name} shocked"] = matrix.with_pds(_capped(matrix.pds * scenario.pd, matrix.pds, HIGHEST_PD))
     names = book.issuers["matrix"]
-    issuers = book.issuers.assign(matrix=names.mask(in_scope, names.astype("str") + " shocked"))
+    own_pds = book.issuers["own_pd"].to_numpy()
+    issuers = book.issuers.assign(
+        matrix=names.mask(in_scope, names.astype("str") + " shocked"),
+        own_pd=np.where(in_scope, _capped(own_pds * scenario.pd, own_pds, HIGHEST_PD), own_pds),
+    )
     return replace(book, issuers=rated(issuers, matrices, issuers["state"].to_numpy()), matrices=matrices)
 
 
@@ -132,9 +144,8 @@ def _widen_spreads(book: TradingBook, in_scope: pd.Series, scenario: Scenario) -
 def _scale_position_lgds(valuation: Valuation, in_scope: pd.Series, scenario: Scenario) -> Valuation:
     """The loss on default changes, and today's values hold."""
     reached = valuation.holdings["key"].map(in_scope).to_numpy(bool)
-    lgd = np.where(reached, np.minimum(valuation.lgd * scenario.lgd, 1), valuation.lgd)
-    default_loss = valuation.default_loss + valuation.lgd_exposure * (lgd - valuation.lgd)
-    return replace(valuation, lgd=lgd, default_loss=default_loss)
+    lgd = valuation.mean_lgd
+    return replace(valuation, mean_lgd=np.where(reached, np.minimum(lgd * scenario.lgd, 1), lgd))
 
 
 def _jump_to_default(positions: pd.DataFrame, scenario: Scenario) -> float:

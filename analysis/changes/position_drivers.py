@@ -119,7 +119,7 @@ def _halfway_positions(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, p
         "closed_positions": old,
         "curves_and_fx": repriced,
         "resized_positions": resized,
-        "rating_changes": resized.assign(**{name: new[name] for name in ("rating", *sizes)}),
+        "rating_changes": resized.assign(**{name: new[name] for name in ("rating", "pd", *sizes) if name in new}),
         "position_terms": new,
     }
 

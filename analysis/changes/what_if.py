@@ -16,7 +16,7 @@ from ballast.feeds.fetching.sources import Source
 from ballast.models.aggregation import capital_table
 from ballast.models.credit import credit_capital
 from ballast.models.engine.differences import add_changes, difference
-from ballast.models.frames import keys
+from ballast.models.irc.groups import group_keys
 from ballast.models.irc.measures import expected_by_bucket, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
 from ballast.schemas.errors import ConfigError
@@ -111,11 +111,11 @@ def _irc_after_trades(book: Book, base: Result[IncrementalRiskCharge], tables: T
 
 
 def _touched(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each table's positions in the issuers of whom anything differs."""
+    """Each table's positions in the issuers of whom anything differs, and in the rest of their groups."""
     both = pd.concat([old, new], keys=["old", "new"])
-    issuer = keys(both["issuer"])
+    group = group_keys(both)
     unmatched = ~both.duplicated(keep=False)
-    touched = both[issuer.isin(issuer[unmatched])]
+    touched = both[group.isin(group[unmatched])]
     is_old = touched.index.get_level_values(0) == "old"
     return touched[is_old], touched[~is_old]
 

@@ -3,7 +3,8 @@
 A position passes through these in turn:
 
     trading_book    its issuer's rating and matrix, and its liquidity bucket
-    valuation       what it loses in each state, from its product's pricer
+    valuation       what it loses in each state, from its product's pricer and its issuer's `recovery`
+    maturities      what changes once it has matured within a period
     portfolio       its sum with the issuer's other positions: a leg, which the engine simulates
     measures        the quantiles of the simulated years
     contributions   its share of them

@@ -12,9 +12,10 @@ import pandas as pd
 from ballast.models.engine.paths import Paths
 from ballast.models.engine.simulation import IN_PROCESS, Runner, simulate
 from ballast.models.frames import sum_by
+from ballast.models.irc.adjustments import adjustments_of
 from ballast.models.irc.contributions import break_down, tail_losses
 from ballast.models.irc.diagnostics import matrix_error, matrix_warning, quantile_curves, round_trips
-from ballast.models.irc.measures import Losses, check_engine, irc_measures, loss_distributions, precision_warning
+from ballast.models.irc.measures import Losses, charge_warnings, check_engine, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
 from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
 from ballast.schemas.results import Result, Tables
@@ -40,6 +41,7 @@ def irc_from_paths(
     capital = _capital_by_position(breakdown.positions, portfolio, losses, measures, settings, runner)
     positions = breakdown.positions.assign(ec=capital)
     trips = round_trips(portfolio)
+    adjustments = adjustments_of(portfolio.positions, portfolio.excluded, portfolio.matrices, irc)
     charge = IncrementalRiskCharge(
         **vars(measures),
         engine=irc.engine,
@@ -52,13 +54,15 @@ def irc_from_paths(
         contributions=breakdown.contributions(by_bucket=True),
         top_issuers=breakdown.top_issuers(),
         in_default=breakdown.issuers_in_default(),
+        **vars(adjustments.record),
         mode=irc.mode,
         desk_ec=sum_by(positions, "desk", "ec"),
         matrix_error=None if trips is None else matrix_error(trips),
     )
     tables = {"positions": positions, "issuers": breakdown.issuers, "excluded": breakdown.excluded}
+    tables |= adjustments.tables
     tables["distribution"] = quantile_curves(portfolio, losses, settings, runner)
-    warnings = [*portfolio.warnings, *precision_warning("IRC", measures, irc), *_capital_warnings(measures)]
+    warnings = [*portfolio.warnings, *charge_warnings("IRC", measures, irc), *_capital_warnings(measures)]
     if trips is not None:
         tables["matrix"] = trips
         warnings += matrix_warning(trips)
@@ -77,7 +81,7 @@ def _capital_by_position(
     if not measures.ec:
         return np.zeros(len(positions))
     if measures.in_ec == "simulated":
-        in_the_tail = tail_losses(portfolio, losses, settings.confidence, runner).total
+        in_the_tail = tail_losses(portfolio, losses, losses.groups, settings.confidence, runner).total
         return in_the_tail - positions["expected_loss"].to_numpy()
     return positions["contribution"].to_numpy() * measures.ec / measures.value
 

@@ -14,7 +14,7 @@ import pandas as pd
 from ballast.models.engine.simulation import Runner
 from ballast.models.engine.tail import tail_outcomes
 from ballast.models.frames import UNASSIGNED, sum_by, texts
-from ballast.models.irc.measures import Losses
+from ballast.models.irc.measures import Group, Losses
 from ballast.models.irc.portfolio import LossByCause, Portfolio
 from ballast.models.irc.trading_book import IN_DEFAULT
 from ballast.schemas.records.irc import Contributions, LossCause
@@ -49,11 +49,11 @@ class Breakdown:
         return sorted(set(self.excluded.loc[self.excluded["reason"] == IN_DEFAULT, "issuer"]))
 
 
-def tail_losses(portfolio: Portfolio, losses: Losses, level: float, runner: Runner) -> LossByCause:
-    """Each position's mean loss in the years at a quantile."""
+def tail_losses(portfolio: Portfolio, losses: Losses, groups: list[Group], level: float, runner: Runner) -> LossByCause:
+    """Each position's mean loss in the years at its group's quantile, and 0 outside these groups."""
     legs = portfolio.legs
     outcomes = np.zeros(legs.outcome_losses().shape)
-    for group in losses.groups:
+    for group in groups:
         rows = legs.bucket == group if group else np.ones(len(legs), bool)
         outcomes[rows] = tail_outcomes(legs.take(rows), portfolio.sampling, losses.tail(group, level), runner)
     return portfolio.attribute(outcomes)
@@ -61,7 +61,7 @@ def tail_losses(portfolio: Portfolio, losses: Losses, level: float, runner: Runn
 
 def break_down(portfolio: Portfolio, losses: Losses, level: float, runner: Runner) -> Breakdown:
     expected = portfolio.attribute(portfolio.legs.expected_outcomes(portfolio.sampling))
-    tail = tail_losses(portfolio, losses, level, runner)
+    tail = tail_losses(portfolio, losses, losses.charged_groups(level), level, runner)
     units = {name: texts(portfolio.positions, name).replace("", UNASSIGNED) for name in ("desk", "sector", "region")}
     positions = portfolio.positions[_FACTS].assign(
         **units,

@@ -12,8 +12,9 @@ import numpy as np
 
 from ballast.models.engine.simulation import IN_PROCESS, Runner, simulate
 from ballast.models.frames import keys
+from ballast.models.irc.adjustments import adjustments_of
 from ballast.models.irc.contributions import break_down
-from ballast.models.irc.measures import charge_at, check_engine, loss_distributions, precision_warning
+from ballast.models.irc.measures import charge_at, charge_warnings, check_engine, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, assemble_portfolio
 from ballast.models.irc.trading_book import TradingBook, factor_model, trading_book
 from ballast.models.irc.valuation import value_book
@@ -38,6 +39,7 @@ def default_risk_charge(
     check_engine(portfolio, model)
     losses = loss_distributions(portfolio, simulate(portfolio.legs, portfolio.sampling, runner), model, runner)
     breakdown = break_down(portfolio, losses, CONFIDENCE, runner)
+    adjustments = adjustments_of(portfolio.positions, portfolio.excluded, portfolio.matrices, model)
     charge = DefaultRiskCharge(
         **vars(charge_at(losses, CONFIDENCE)),
         engine=model.engine,
@@ -48,11 +50,12 @@ def default_risk_charge(
         contributions=breakdown.contributions(by_bucket=False),
         top_issuers=breakdown.top_issuers(),
         in_default=breakdown.issuers_in_default(),
+        **vars(adjustments.record),
     )
     positions = breakdown.positions.drop(columns=["bucket", "default_contribution", "migration_contribution"])
-    warnings = [*portfolio.warnings, *precision_warning("DRC", charge, model), *_departures(portfolio, settings.drc)]
+    warnings = [*portfolio.warnings, *charge_warnings("DRC", charge, model), *_departures(portfolio, settings.drc)]
     detail = {"positions": positions, "issuers": breakdown.issuers, "excluded": breakdown.excluded}
-    return Result.of(charge, detail, warnings)
+    return Result.of(charge, detail | adjustments.tables, warnings)
 
 
 def _model_settings(settings: Settings) -> Irc:

@@ -1,6 +1,6 @@
 """IRC and its economic capital (EC), read from the one-year loss distributions.
 
-IRC = the 99.9% quantile of the loss, not reduced by expected loss (CRR Art. 374)
+IRC = the 99.9% quantile of the loss, not reduced by expected loss, and never below 0 (CRR Art. 374)
 EC  = the 99.95% quantile less the mean; or IRC × 2^r if `scaled`; or K·√T × IRC if `literal`
 """
 
@@ -44,6 +44,14 @@ class Losses:
     def quantile(self, level: float) -> float:
         return sum(self.laws[group].quantile(level) for group in self.groups)
 
+    def charge(self, group: Group, level: float) -> float:
+        """A group's quantile, or 0 where that is a gain."""
+        return max(self.laws[group].quantile(level), 0.0)
+
+    def charged_groups(self, level: float) -> list[Group]:
+        """Those of `groups` whose quantile is not a gain."""
+        return [group for group in self.groups if self.laws[group].quantile(level) >= 0]
+
     def tail(self, group: Group, level: float) -> TailYears:
         """The paths near a group's quantile, with shares under which their mean loss is that quantile."""
         year = self.paths.year(group)
@@ -58,6 +66,13 @@ class Losses:
             return {bucket: self.laws[bucket].quantile(level) for bucket in self.expected}
         tail = self.tail(None, level)
         return {bucket: float(np.sum(self.paths.year(bucket)[tail.paths] * tail.shares)) for bucket in self.expected}
+
+
+def _bucket_charges(losses: Losses, level: float) -> dict[int, float]:
+    """Each bucket's part of the charge."""
+    charged = losses.charged_groups(level)
+    shares = losses.bucket_shares(level)
+    return {bucket: share if bucket in charged or None in charged else 0.0 for bucket, share in shares.items()}
 
 
 def expected_by_bucket(portfolio: Portfolio) -> dict[int, float]:
@@ -99,15 +114,17 @@ def loss_distributions(
 
 def charge_at(losses: Losses, level: float) -> Charge:
     laws = [losses.laws[group] for group in losses.groups]
-    low, high = np.sum([law.interval(level) for law in laws], axis=0)
+    low, high = np.maximum([law.interval(level) for law in laws], 0).sum(axis=0)
+    value = sum(losses.charge(group, level) for group in losses.groups)
     return Charge(
-        value=losses.quantile(level),
+        value=value,
         ci_low=float(low),
         ci_high=float(high),
         standard_error=sum(law.standard_error(level) for law in laws),
         confidence=level,
         expected_loss=losses.mean,
         expected_shortfall=sum(law.shortfall(level) for law in laws),
+        unfloored=None if value == losses.quantile(level) else losses.quantile(level),
     )
 
 
@@ -134,15 +151,17 @@ def irc_measures(losses: Losses, settings: Settings) -> IrcMeasures:
     }
     treatments = EcTreatments(
         simulated=max(unexpected, 0.0),
-        scaled=max(charge.value, 0.0) * multiples["scaled"],
-        literal=max(charge.value, 0.0) * multiples["literal"],
+        scaled=charge.value * multiples["scaled"],
+        literal=charge.value * multiples["literal"],
     )
     ec = asdict(treatments)[irc.in_ec]
     if irc.in_ec == "simulated":
         shares = {bucket: loss - losses.expected[bucket] for bucket, loss in losses.bucket_shares(level).items()}
     else:
-        shares = {bucket: loss * multiples[irc.in_ec] for bucket, loss in losses.bucket_shares(irc.confidence).items()}
-    alone = {str(bucket): losses.laws[bucket].quantile(irc.confidence) for bucket in losses.expected}
+        shares = {
+            bucket: loss * multiples[irc.in_ec] for bucket, loss in _bucket_charges(losses, irc.confidence).items()
+        }
+    alone = {str(bucket): losses.charge(bucket, irc.confidence) for bucket in losses.expected}
     return IrcMeasures(
         **vars(charge),
         ec=ec,
@@ -158,7 +177,17 @@ def irc_measures(losses: Losses, settings: Settings) -> IrcMeasures:
     )
 
 
-def precision_warning(name: str, charge: Charge, settings: Irc) -> list[str]:
+def charge_warnings(name: str, charge: Charge, settings: Irc) -> list[str]:
+    warnings = _precision_warning(name, charge, settings)
+    if charge.unfloored is not None:
+        warnings.append(
+            f"A gain at the {charge.confidence:.1%} quantile counts as 0, since no charge is negative. "
+            f"{name} would otherwise be {charge.unfloored:,.0f}."
+        )
+    return warnings
+
+
+def _precision_warning(name: str, charge: Charge, settings: Irc) -> list[str]:
     """A warning, if the charge's 95% interval is wider than the tolerance."""
     reach = max(charge.ci_high - charge.value, charge.value - charge.ci_low)
     if reach <= settings.tolerance * abs(charge.value):

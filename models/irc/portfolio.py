@@ -1,22 +1,33 @@
 """From valued positions to the engine's legs, in the book's currency, keeping the way back to each position."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from ballast.models.engine.legs import SCHEDULE_MONTHS, Legs, Schedule
+from ballast.models.engine.legs import SCHEDULE_MONTHS, Legs, Schedule, whole_periods
 from ballast.models.engine.sampling import Sampling, name_keys
 from ballast.models.factors import FactorModel
+from ballast.models.irc.adjustments import book_warnings
+from ballast.models.irc.default_odds import period_odds
 from ballast.models.irc.issuers import Matrices
-from ballast.models.irc.recovery import lgd_deviations
-from ballast.models.irc.trading_book import EQUITY, IN_DEFAULT, TradingBook, factor_model, trading_book
+from ballast.models.irc.maturities import lapses, lifetimes, paid_pro_rata, without_lapsed_migrations
+from ballast.models.irc.trading_book import TradingBook, factor_model, trading_book
 from ballast.models.irc.valuation import Valuation, value_book
-from ballast.models.pricing.payments import add_months
-from ballast.schemas.errors import counted, some
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Irc, Settings
+
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class _Holdings:
+    """Each one's position and leg, and its losses by outcome."""
+
+    position: np.ndarray
+    leg: np.ndarray
+    losses: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,7 @@ class LossByCause:
 
 @dataclass(frozen=True)
 class Portfolio:
-    """A book that is ready to simulate. A leg is the sum of one issuer's holdings on one schedule."""
+    """A book that is ready to simulate. A leg sums an issuer's holdings on one schedule, or those that lapse."""
 
     positions: pd.DataFrame  # those simulated, with their issuer's facts, `value` and `jump_to_default`
     excluded: pd.DataFrame  # the rest, each with its reason
@@ -70,25 +81,32 @@ def assemble_portfolio(
 ) -> Portfolio:
     holdings = valuation.holdings
     fx = holdings["fx"].to_numpy(float)
-    losses = _outcome_losses(valuation, settings, book.default_only) * fx[:, None]
+    losses = valuation.outcome_losses(settings, book.default_only) * fx[:, None]
     each_position = slice(len(book.positions))  # its first holding
-    positions = book.by_position("issuer", "matrix", "state", "rating", "pd", "sector", "region").assign(
+    positions = book.by_position("issuer", "matrix", "state", "rating", "notches_off", "pd", "sector", "region").assign(
         correlation=factors.correlation[book.issuers.index.get_indexer(pd.Index(book.positions["key"]))],
         value=(valuation.value * fx)[each_position],
         jump_to_default=losses[each_position, 0].copy(),
     )
-    losses *= _share_of_period_covered(holdings, losses[:, 0], as_of)[:, None]
-    legs, holding_leg = _legs(book, factors, holdings, losses)
-    remarks = _remarks(book, int(valuation.time_outweighs[each_position].sum()))
+    legs, leg = _empty_legs(book, factors, holdings)
+    held = _Holdings(holdings["position"].to_numpy(int), leg, losses)
+    life = lifetimes(holdings, as_of)
+    if settings.maturing == "dated":
+        legs, held = _with_dated_defaults(legs, held, life)
+        expiring = held.position[legs.dated[held.leg]]
+    else:
+        held = replace(held, losses=paid_pro_rata(losses, life))
+        expiring = held.position[(life < 1) & (losses[:, 0] < 0)]
+    remarks = book_warnings(positions, book.excluded, expiring, settings)
     return Portfolio(
         positions,
         book.excluded,
         book.matrices,
-        legs,
+        _with_losses(legs, held),
         _sampling(settings),
-        holdings["position"].to_numpy(int),
-        holding_leg,
-        losses,
+        held.position,
+        held.leg,
+        held.losses,
         (*book.warnings, *factors.warnings, *valuation.warnings, *remarks),
     )
 
@@ -104,48 +122,24 @@ def _sampling(settings: Irc) -> Sampling:
     )
 
 
-def _outcome_losses(valuation: Valuation, settings: Irc, default_only: bool) -> np.ndarray:
-    """Shaped (holdings, outcomes): default, the ratings from worst to best, and any nodes of a random LGD."""
-    survival = np.zeros((len(valuation.holdings), 1)) if default_only else valuation.migration_losses
-    parts = [valuation.default_loss[:, None], survival]
-    if settings.lgd_model == "beta":
-        parts.append(valuation.lgd_exposure[:, None] * lgd_deviations(valuation.lgd, settings.lgd_dispersion))
-    return np.hstack(parts)
-
-
-def _share_of_period_covered(holdings: pd.DataFrame, default_loss: np.ndarray, as_of: date) -> np.ndarray:
-    """A hedge protects only for the share of the period that it lives. A long position rolls over, and counts whole."""
-    if "maturity" not in holdings:
-        return np.ones(len(holdings))
-    today = np.full(len(holdings), np.datetime64(as_of, "D"))
-    period = add_months(today, holdings["months"].to_numpy(int)) - today
-    life = holdings["maturity"].to_numpy("datetime64[D]") - today
-    share = np.nan_to_num(life / period, nan=1).clip(0, 1)
-    return np.where(default_loss < 0, share, 1)
-
-
-def _legs(
-    book: TradingBook, factors: FactorModel, holdings: pd.DataFrame, losses: np.ndarray
-) -> tuple[Legs, np.ndarray]:
-    """The legs, by issuer and schedule, and the leg of each holding."""
+def _empty_legs(book: TradingBook, factors: FactorModel, holdings: pd.DataFrame) -> tuple[Legs, np.ndarray]:
+    """A leg for each issuer and schedule, with no losses yet; and the leg of each holding."""
     issuer_of_holding = book.issuers.index.get_indexer(pd.Index(holdings["key"]))
     pair_of_holding = issuer_of_holding * len(Schedule) + holdings["schedule"].to_numpy(int)
     pairs, holding_leg = np.unique(pair_of_holding, return_inverse=True)
     issuer, schedule = np.divmod(pairs, len(Schedule))
-    totals = np.zeros((len(pairs), losses.shape[1]))
-    np.add.at(totals, holding_leg, losses)
     probabilities = _state_probabilities(book, book.issuers.iloc[issuer], SCHEDULE_MONTHS[schedule])
-    states = probabilities.shape[1]
     legs = Legs(
         factors=factors.factors,
-        keys=name_keys(book.issuers.index, b"issuer")[issuer],
+        keys=name_keys(book.issuers["group"], b"issuer")[issuer],
         schedule=schedule,
         correlation=factors.correlation[issuer],
         factor_index=factors.index[issuer],
         factor_weight=factors.weight[issuer],
         probabilities=probabilities,
-        losses=totals[:, :states],
-        recoveries=totals[:, states:],
+        losses=np.zeros_like(probabilities),
+        recoveries=np.zeros((len(pairs), 0)),
+        window=whole_periods(len(pairs)),
     )
     return legs, holding_leg
 
@@ -158,34 +152,39 @@ def _state_probabilities(book: TradingBook, issuers: pd.DataFrame, months: np.nd
     most_states = max((len(matrix.states) for matrix in book.matrices.values()), default=2)
     probabilities = np.zeros((len(issuers), most_states))
     states = issuers["state"].to_numpy(int)
+    own_pds = issuers["own_pd"].to_numpy(float)
     for name, matrix in book.matrices.items():
         own = (issuers["matrix"] == name).to_numpy()
         for period in np.unique(months[own]):
             rows = own & (months == period)
-            probabilities[rows, : len(matrix.states)] = matrix.over(period)[states[rows], ::-1]
+            probabilities[rows, : len(matrix.states)] = period_odds(matrix, states[rows], own_pds[rows], period)
     return probabilities
 
 
-def _remarks(book: TradingBook, outweighed: int) -> list[str]:
-    reason = book.excluded["reason"]
-    failed = book.excluded.loc[reason == IN_DEFAULT, "issuer"].unique()
-    shares = int((reason == EQUITY).sum())
-    structured = int((book.positions["instrument"] == "securitisation").sum())
-    remarks = []
-    if len(failed):
-        remarks.append(
-            f"{counted(len(failed), 'issuer')} already in default, kept out of the simulation: {some(failed)}."
-        )
-    if shares:
-        remarks.append(f"{counted(shares, 'equity position')} left out of IRC. The default risk charge includes them.")
-    if structured:
-        remarks.append(
-            f"{counted(structured, 'securitisation position')} included. CRR Art. 373 keeps securitisations out of "
-            "the regulatory figure: filter them out with `where` for it."
-        )
-    if outweighed and not book.default_only:
-        remarks.append(
-            f"For {counted(outweighed, 'position')}, pull to par by the horizon outweighs a downgrade, so the "
-            'downgrade\'s own effect is used. irc.revaluation = "instant" leaves time out altogether.'
-        )
-    return remarks
+def _with_dated_defaults(legs: Legs, held: _Holdings, life: np.ndarray) -> tuple[Legs, _Holdings]:
+    """A dated leg for each lapse, next to its issuer's own, with a further holding for each position that lapses."""
+    states = legs.probabilities.shape[1]
+    lapsed = list(lapses(held.losses, life, held.leg, states))
+    copied = np.array([*range(len(legs)), *(lapse.leg for lapse in lapsed)], int)
+    windows = np.vstack([legs.window, *(lapse.window for lapse in lapsed)])
+    order = np.argsort(copied, kind="stable")
+    new_row = np.argsort(order)
+    further_legs = [np.full(len(lapse.holdings), len(legs) + number) for number, lapse in enumerate(lapsed)]
+    holdings = _Holdings(
+        position=np.concatenate([held.position, *(held.position[lapse.holdings] for lapse in lapsed)]),
+        leg=new_row[np.concatenate([held.leg, *further_legs])],
+        losses=np.vstack(
+            [without_lapsed_migrations(held.losses, life, held.leg, states), *(lapse.losses for lapse in lapsed)]
+        ),
+    )
+    return replace(legs.take(copied[order]), window=windows[order]), holdings
+
+
+def _with_losses(legs: Legs, held: _Holdings) -> Legs:
+    """Each leg loses the sum of its holdings' losses. What rounding leaves of a flat position is nothing."""
+    net = np.zeros((len(legs), held.losses.shape[1]))
+    np.add.at(net, held.leg, held.losses)
+    gross = np.bincount(held.leg, np.abs(held.losses).max(axis=1), len(legs))
+    net[np.abs(net) < _ROUNDING * gross[:, None]] = 0
+    states = legs.probabilities.shape[1]
+    return replace(legs, losses=net[:, :states], recoveries=net[:, states:])

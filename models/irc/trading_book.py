@@ -8,13 +8,14 @@ import pandas as pd
 from ballast.models import basel
 from ballast.models.factors import FactorModel, own_factors, standard_factors
 from ballast.models.frames import exchange_rates, keys, numbers, texts
+from ballast.models.irc.groups import group_keys
 from ballast.models.irc.issuers import Matrices, default_states, describe_issuers
 from ballast.schemas.errors import counted
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Irc, Settings
 
 EQUITY, IN_DEFAULT = "equity", "in default"  # the reasons for which a position is excluded
-_EXCLUDED_COLUMNS = ["position_id", "key", "issuer", "rating", "reason", "jump_to_default"]
+_EXCLUDED_COLUMNS = ["position_id", "key", "issuer", "rating", "reason", "jump_to_default", "exposure"]
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,17 @@ class TradingBook:
     """`positions` are the feed's rows, by issuer and id, with these columns added:
 
     key             what identifies the issuer: its index in `issuers`
-    bucket          the liquidity horizon, as 3, 6, 9 or 12 months
+    group           what keys its random numbers: its issuer's group, or else its issuer
+    bucket          the liquidity horizon that it is simulated at, as 3, 6, 9 or 12 months
+    own_bucket      its own, and `own_state` that of its own rating
+    exposure        its notional, or else its market value, gross and in the book's currency
     fx              units of the book's currency for one of the position's
     spread_scale    what the gaps between ratings are multiplied by in a migration
     """
 
     positions: pd.DataFrame
     excluded: pd.DataFrame  # the rest, each with its `reason`
-    issuers: pd.DataFrame  # as in `Issuers`
+    issuers: pd.DataFrame  # as in `Issuers`, with each one's `group`
     matrices: Matrices
     default_only: bool  # as in DRC: nothing migrates, and equities are in
     warnings: tuple[str, ...]
@@ -45,28 +49,29 @@ def trading_book(tables: Tables, settings: Settings, default_only: bool = False)
     positions = positions.assign(key=keys(positions["issuer"]), instrument=texts(positions, "instrument", "bond"))
     # One order for every sum, so that the order of the file's rows cannot move the last digit.
     positions = positions.sort_values(["key", "position_id"], ignore_index=True)
+    fx = exchange_rates(positions, tables, settings.currency)
+    size = numbers(positions, "notional", numbers(positions, "market_value", 0))
+    positions = positions.assign(group=group_keys(positions), fx=fx, exposure=np.abs(size) * fx)
 
     out_of_scope = (positions["instrument"] == "equity") & (not default_only)
     shares, positions = positions[out_of_scope], positions[~out_of_scope]
-    worth = numbers(shares, "market_value") * exchange_rates(shares, tables, settings.currency)
-
     issuers = describe_issuers(positions, tables, settings.irc)
     alive = issuers.table[issuers.table["state"] != default_states(issuers.table, issuers.matrices)]
     simulated = positions["key"].isin(alive.index)
     excluded = [
-        shares.assign(reason=EQUITY, jump_to_default=worth),
+        shares.assign(reason=EQUITY, jump_to_default=numbers(shares, "market_value") * shares["fx"]),
         positions[~simulated].assign(reason=IN_DEFAULT, jump_to_default=0.0),
     ]
 
-    positions = positions[simulated].reset_index(drop=True)
+    positions = positions.assign(own_state=issuers.position_states)[simulated].reset_index(drop=True)
+    positions["own_bucket"] = positions["bucket"] = liquidity_buckets(positions, settings.irc)
+    if settings.irc.split_horizons == "longest":
+        # A quarter's default and the year's are different events, so only one horizon makes an issuer default as one.
+        positions["bucket"] = positions.groupby("group")["own_bucket"].transform("max")
     return TradingBook(
-        positions.assign(
-            bucket=liquidity_buckets(positions, settings.irc),
-            fx=exchange_rates(positions, tables, settings.currency),
-            spread_scale=1.0,
-        ),
+        positions.assign(spread_scale=1.0),
         pd.concat(excluded, ignore_index=True)[_EXCLUDED_COLUMNS],
-        alive,
+        alive.assign(group=positions.groupby("key")["group"].first()),
         issuers.matrices,
         default_only,
         issuers.warnings,

@@ -6,7 +6,7 @@ from ballast.schemas.records.base import Record
 
 
 class Charge(Record):
-    """A quantile of the one-year loss, not reduced by expected loss, with its 95% interval."""
+    """A quantile of the one-year loss, not reduced by expected loss and never below 0, with its 95% interval."""
 
     value: float
     ci_low: float
@@ -16,6 +16,8 @@ class Charge(Record):
     confidence: float
     expected_loss: float
     expected_shortfall: float
+    unfloored: float | None = None
+    """What `value` would be if a gain could make it lower than 0. Absent where none does."""
 
 
 class EcTreatments(Record):
@@ -67,7 +69,53 @@ class MatrixError(Record):
     default_column: float
 
 
-class IncrementalRiskCharge(IrcMeasures):
+class Exposure(Record):
+    """Some positions, and the gross sum of their notionals, or of their market values where they have none."""
+
+    positions: int
+    exposure: float
+
+
+class MovedPosition(Record):
+    """A position whose own `rating` or `horizon`, in months, gave way to its issuer's."""
+
+    position_id: str
+    issuer: str
+    what: str
+    own: str
+    used: str
+    exposure: float
+
+
+class Moved(Record):
+    """An issuer has one rating, its worst, and one liquidity horizon, its longest. The table `moved` lists them all."""
+
+    ratings: Exposure
+    horizons: Exposure
+    largest: Sequence[MovedPosition]
+
+
+class Notches(Exposure):
+    """The positions whose notch the matrix lacks."""
+
+    share: float
+    """Of all the simulated exposure."""
+    worse_than_letter: float
+    """The part of the exposure whose PD its letter understates."""
+    treatment: str
+    """The value of `irc.notches`."""
+
+
+class Adjustments(Record):
+    """Where the simulated book is not the book as it was fed. Each part is absent where there is nothing to say."""
+
+    moved: Moved | None = None
+    notches: Notches | None = None
+    left_out: Exposure | None = None
+    """The positions in issuers that are in default already."""
+
+
+class IncrementalRiskCharge(Adjustments, IrcMeasures):
     """IRC, with how it was simulated and who bears it."""
 
     engine: str
@@ -86,7 +134,7 @@ class IncrementalRiskCharge(IrcMeasures):
     matrix_error: MatrixError | None = None
 
 
-class DefaultRiskCharge(Charge):
+class DefaultRiskCharge(Adjustments, Charge):
     """DRC, with how it was simulated and who bears it."""
 
     engine: str
