@@ -68,6 +68,7 @@ def _change(explanation: Explanation) -> Section:
 
 def _irc(irc: IncrementalRiskCharge, tables: Tables, ec_confidence: float) -> Section:
     views = [irc_views.irc_summary(irc), irc_views.buckets(irc), *irc_views.contributions("IRC", irc)]
+    views.append(irc_views.moved_positions(irc.moved))
     charts = []
     if "irc_positions" in tables:
         curves = tables["irc_distribution"]

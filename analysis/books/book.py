@@ -7,6 +7,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from ballast.analysis.books.older_runs import settings_of
 from ballast.feeds.config import parse_settings
 from ballast.feeds.fetching.sources import Source
 from ballast.schemas.contracts import RISK_FEEDS
@@ -100,7 +101,7 @@ def stored_book(run: Run) -> Book:
     """The book as a run saw it."""
     manifest = run.manifest
     return Book(
-        settings=parse_settings(manifest["settings"], f"run {run.id}"),
+        settings=parse_settings(settings_of(manifest), f"run {run.id}"),
         as_of=date.fromisoformat(manifest["as_of"]),
         tables=_StoredTables(run),
         checks=Result.of(Quality.from_view(run.figures["quality"])),

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ballast.reporting.view import Columns, Line, Style, View
+from ballast.reporting.views.irc import left_out_note
 from ballast.schemas.errors import counted
 from ballast.schemas.records.runs import DailyCapital
 from ballast.schemas.records.table import Allocation, Breach, Row
@@ -66,10 +67,14 @@ def _styles(row: Row) -> list[Style]:
 
 
 def left_out_notes(capital: DailyCapital) -> list[str]:
-    return [
+    notes = [
         f"Left out in quarantine: {counted(left_out.rows, 'row')} of {feed}, exposure {left_out.exposure:,.0f}."
         for feed, left_out in capital.left_out.items()
     ]
+    for name, charge in (("IRC", capital.irc), ("DRC", capital.drc)):
+        if charge and charge.left_out:
+            notes.append(left_out_note(name, charge.left_out))
+    return notes
 
 
 def breach_notes(breaches: Iterable[Breach]) -> list[str]:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ballast.reporting.view import Columns, Line, View
-from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
+from ballast.schemas.errors import counted
+from ballast.schemas.records.irc import DefaultRiskCharge, Exposure, IncrementalRiskCharge, Moved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,11 +30,47 @@ def irc_summary(irc: IncrementalRiskCharge) -> View:
     if error := irc.matrix_error:
         note += f" Four quarters miss the one-year matrix by at most {error.largest:.4%}, "
         note += f"and its PDs by {error.default_column:.4%}."
-    return View("IRC", _SUMMARY_COLUMNS, lines, note)
+    return View("IRC", _SUMMARY_COLUMNS, lines, " ".join([note, *_adjustment_notes("IRC", irc)]))
 
 
 def drc_summary(drc: DefaultRiskCharge) -> View:
-    return View("DRC", _SUMMARY_COLUMNS, _charge_lines("DRC", drc), _engine_note(drc))
+    note = " ".join([_engine_note(drc), *_adjustment_notes("DRC", drc)])
+    return View("DRC", _SUMMARY_COLUMNS, _charge_lines("DRC", drc), note)
+
+
+def left_out_note(name: str, left_out: Exposure) -> str:
+    positions = counted(left_out.positions, "position")
+    return f"Left out of {name}: {positions} in issuers that are in default, exposure {left_out.exposure:,.0f}."
+
+
+def _adjustment_notes(name: str, charge: SimulatedCharge) -> list[str]:
+    notes = [left_out_note(name, charge.left_out)] if charge.left_out else []
+    if notches := charge.notches:
+        treatment = "takes its letter's PD" if notches.treatment == "letter" else "takes a PD between the letters'"
+        notes.append(f"{notches.share:.0%} of the exposure has a notch that the matrix lacks, and {treatment}.")
+    return notes
+
+
+def moved_positions(moved: Moved | None) -> View:
+    columns: Columns = {
+        "Position": "text",
+        "Issuer": "text",
+        "What": "text",
+        "Its own": "text",
+        "Used": "text",
+        "Exposure": "amount",
+    }
+    title = "Positions that took their issuer's rating or horizon, the largest"
+    if moved is None:
+        return View(title, columns, [])
+    lines = [
+        Line([move.position_id, move.issuer, move.what, move.own, move.used, move.exposure]) for move in moved.largest
+    ]
+    note = (
+        f"In all, {counted(moved.ratings.positions, 'position')} took a worse rating and "
+        f"{moved.horizons.positions:,} a longer horizon, in months. irc_moved.parquet has them all."
+    )
+    return View(title, columns, lines, note)
 
 
 def _charge_lines(name: str, charge: SimulatedCharge) -> list[Line]:
