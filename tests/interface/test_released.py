@@ -12,6 +12,8 @@ from interface import declared, written
 from interface.walkthrough import walk_through
 
 RELEASED = Path(__file__).with_name("released")
+# These defaults gave wrong figures. docs/methods.md gives the settings that restore them.
+CORRECTED = {'irc.revaluation defaults to "horizon"', 'market.estimator defaults to "student_t"'}
 
 
 def released(name):
@@ -21,7 +23,7 @@ def released(name):
 def assert_kept(name, facts):
     promised, current = released(name), set(facts)
     assert promised
-    broken = [fact for fact in promised if fact not in current]
+    broken = [fact for fact in promised if fact not in current and fact not in CORRECTED]
     assert not broken, f"No longer true, of released/{name}.txt:\n" + "\n".join(broken)
 
 

@@ -159,7 +159,7 @@ def test_the_exact_engine_agrees_with_the_simulation_and_has_the_exact_mean(mont
         ({"sector_share": 0.1}, "more than one"),
         ({"copula": "student_t"}, "Gaussian"),
         ({"lgd_model": "beta"}, "random"),
-        ({}, "two buckets"),
+        ({"split_horizons": "separate"}, "two buckets"),
     ],
 )
 def test_the_exact_engine_says_what_it_cannot_do(settings, reason):

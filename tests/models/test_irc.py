@@ -103,10 +103,10 @@ def test_an_issuer_in_two_buckets_has_correlated_returns():
     """A quarter is one of the year's four equal shocks, so their correlation is one half."""
     positions = exposures([1, 1], "X", "X", issuer="Same", liquidity_horizon_months=[3, 12], asset_correlation=0.2)
     tables = {"positions": positions, "transition_matrix": default_only({"X": 0.3})}
-    book = build_portfolio(tables, Settings(irc={"importance_sampling": False}), TODAY)
+    book = build_portfolio(tables, Settings(irc={"importance_sampling": False, "split_horizons": "separate"}), TODAY)
     paths = simulate(book.legs, book.sampling, Runner())
     both = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).cdf(stats.norm.ppf([1 - 0.7**0.25, 0.3]))
-    assert np.mean(paths.first_period(3) * paths.year(12)) == pytest.approx(both, rel=0.015)
+    assert np.mean(paths.first_periods[3] * paths.year(12)) == pytest.approx(both, rel=0.015)
 
 
 @pytest.mark.parametrize(

@@ -158,10 +158,14 @@ def default_losses(**terms):
         "fx": pd.DataFrame({"currency": ["EUR"], "rate": [1.25]}),
     }
     positions = pd.DataFrame([rows]).assign(maturity=lambda table: pd.to_datetime(table["maturity"]))
-    return build_portfolio(tables | {"positions": positions}, Settings(), TODAY).legs.losses[:, 0].tolist()
+    return (
+        build_portfolio(tables | {"positions": positions}, Settings(irc={"maturing": "pro_rata"}), TODAY)
+        .legs.losses[:, 0]
+        .tolist()
+    )
 
 
-def test_a_maturing_asset_rolls_over_and_an_expiring_hedge_protects_while_it_lives():
+def test_pro_rata_a_maturing_asset_rolls_over_and_an_expiring_hedge_pays_its_share():
     assert default_losses(notional=100.0, maturity="2026-09-11") == [50]
     assert default_losses(notional=-100.0, maturity="2026-09-11") == pytest.approx([-50 * 73 / 365])
     assert default_losses(notional=-100.0, maturity="2026-12-30", liquidity_horizon_months=9) == pytest.approx(
