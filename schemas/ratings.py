@@ -18,6 +18,10 @@ _OTHER_SPELLINGS = {
 }
 # What agencies write around a rating: provisional before it; watch, outlook, structured or unsolicited after it.
 _QUALIFIERS = re.compile(r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U)+$")
+# The other names of a withdrawn rating, alone or joined, in letters only: Withdrawals, Rating withdrawn, NR/WR.
+_NO_RATING = r"(RATINGS?)?(WITHDRAW(N|ALS?)|WITHDR|WDR|WR|WD|NR|NOTRATED|UNRATED)(RATINGS?|RATES?)?"
+_WITHDRAWN = re.compile(rf"{_NO_RATING}((OR|AND)?{_NO_RATING})*")
+_PUNCTUATION = re.compile(r"[-_/.,&+()%*]")
 
 
 def _all_spellings() -> dict[str, str]:
@@ -41,6 +45,8 @@ def agency_rating(label: str) -> str | None:
     text = name_key(label).upper().replace("−", "-")
     if text in _SPELLINGS:
         return _SPELLINGS[text]
+    if _WITHDRAWN.fullmatch(_PUNCTUATION.sub("", text)):
+        return "NR"
     unqualified = _QUALIFIERS.sub("", text)
     return _SPELLINGS.get(unqualified) if unqualified else None
 

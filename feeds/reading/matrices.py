@@ -120,7 +120,8 @@ def _find_labels(cells: Cells, key: LabelKey) -> tuple[int, int]:
     for header, row in enumerate(keys[:HEAD_ROWS]):
         labels = [label for label in row if label]
         distinct = set(labels)
-        if not labels or len(distinct) < 0.8 * len(labels):  # a header hardly repeats itself
+        further_not_rated = max(labels.count("NR") - 1, 0)
+        if not labels or len(distinct) < 0.8 * (len(labels) - further_not_rated):  # a header hardly repeats itself
             continue
         for side, corner in enumerate(row):
             down_the_side = {below[side] for below in keys[header + 1 :]}

@@ -43,12 +43,13 @@ class _FileMatrix:
 
     @cached_property
     def default(self) -> str:
-        """The default state: D, else the first that has a column and no row, else the last row's."""
+        """The default state: D, else the first that has a column and no row, else the last row's. Never NR."""
         if "D" in self.numbers:
             return "D"
         with_rows = set(self.row_states)
         without_row = [state for state in self.numbers.columns if state != "NR" and state not in with_rows]
-        return without_row[0] if without_row else self.row_states.iloc[-1]
+        rated = [state for state in self.row_states if state != "NR"]
+        return next(iter([*without_row, *reversed(rated)]), "D")
 
     @cached_property
     def live(self) -> pd.Series:
