@@ -63,7 +63,7 @@ def report_missing_columns(reading: Reading) -> Reading:
 def _present(reading: Reading) -> set[str]:
     """The columns that the file or the settings supply."""
     present = {*reading.headers, *reading.options.defaults}
-    if reading.options.number_rows and reading.contract.key[0].endswith("_id"):
+    if reading.options.number_rows and reading.contract.has_row_ids:
         present.add(reading.contract.key[0])
     return present
 

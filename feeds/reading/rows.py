@@ -141,7 +141,10 @@ class _RowClassifier:
     def totals(self) -> np.ndarray:
         """A total is known by its label together with its gaps, so an issuer called Total stays an issuer."""
         unidentified = self._unidentified()
-        totals = self._any_cell(f"{_TOTAL}|{_SUBTOTAL}", self._all_rows(), self._key)
+        is_keyed_by_issuer = self.contract.key[:1] == ("issuer",)
+        totals = self._any_cell(
+            _SUBTOTAL if is_keyed_by_issuer else f"{_TOTAL}|{_SUBTOTAL}", self._all_rows(), self._key
+        )
         totals |= self._any_cell(_TOTAL, unidentified, self._texts)
         totals |= self._any_cell(_MENTIONS_TOTAL, unidentified, self._identifying)
         return totals
@@ -175,7 +178,8 @@ class _RowClassifier:
         rows = ~self._all_rows()
         for index in self._identifying:
             rows |= self._blank[index]
-        if not self._identifying and not self.empty.all():
+        may_omit_anything = not any(column.required for column in self.contract.columns)  # as a file of changes may
+        if not self._identifying and not may_omit_anything and not self.empty.all():
             rows[np.flatnonzero(~self.empty)[-1]] = True
         for column, index in self._columns:
             if index in self._identifying or column.kind == "date":

@@ -19,7 +19,7 @@ from ballast.feeds.reading.rows import DataRows, find_data_rows
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.contracts import Column
-from ballast.schemas.errors import DataError, FeedNotReady
+from ballast.schemas.errors import DataError, FeedNotReady, some
 from ballast.schemas.settings import Feed
 
 _TOTAL_TOLERANCE = 1e-4  # of the gross amount
@@ -44,6 +44,8 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
         reading = report_missing_columns(reading)
         if lacking_columns(reading):
             return reading
+        if not places:
+            raise _no_column_used(reading)
 
         if not wide:
             data = find_data_rows(sheet, places, reading.contract, options)
@@ -88,6 +90,12 @@ def _find_columns(reading: Reading, sheet: Sheet, known: Readings) -> tuple[Read
     unused = [header for index, header in enumerate(headers) if header and index not in places.values()]
     facts = replace(reading.facts, columns=used, unused_columns=unused, layout=sheet.layout)
     return reading.with_facts(facts), places
+
+
+def _no_column_used(reading: Reading) -> DataError:
+    headers = some(reading.facts.unused_columns or (), 12) or "it has no headers"
+    cure = f"Name them as Ballast does ({some(reading.contract.names, 6)})"
+    return DataError.of(f"no column of the file is used ({headers})", cure)
 
 
 def _no_data(options: Feed) -> DataError:
