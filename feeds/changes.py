@@ -1,42 +1,40 @@
-"""A what-if file: rows that add, amend, re-rate or close positions or loans."""
+"""A what-if file: rows that add, amend, re-rate or close positions or loans.
 
-from collections.abc import Hashable, Mapping
+It means what the same edit of the feed's own file would. So it is made to the rows as that file states them,
+and the conventions and checks of the feed then apply to the result.
+"""
+
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any  # noqa: TID251 - pandas gives a row's cells no type
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from ballast.feeds.amendments import Terms
 from ballast.feeds.checks.across_feeds import check_across
+from ballast.feeds.checks.ec_grid import check_loans_are_on_axes
 from ballast.feeds.checks.expectations import check_plainly
+from ballast.feeds.checks.within_feed import check_alone
+from ballast.feeds.edits import Edited, FeedRules, edit_table
 from ballast.feeds.fetching.sources import Source
+from ballast.feeds.reading.cells import one_spelling
+from ballast.feeds.reading.change_files import read_changes
 from ballast.feeds.reading.columns import read_constant
-from ballast.feeds.reading.conventions import ALL_VALUES, STATE_VALUES
+from ballast.feeds.reading.conventions import classify_other_products
 from ballast.feeds.reading.problems import FeedProblem
-from ballast.feeds.reading.reader import read_feed
+from ballast.feeds.reading.scales import issuer_classes
+from ballast.feeds.reading.signs import ALL_VALUES, NEGATED_VALUES, STATE_VALUES, as_stated, settle_signs
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.contracts import CONTRACTS, MATRIX, Column, Contract, feed_kind
-from ballast.schemas.errors import DataError
-from ballast.schemas.names import name_key
+from ballast.schemas.contracts import CONTRACTS, MATRIX, Column, feed_kind
+from ballast.schemas.errors import DataError, some
+from ballast.schemas.names import header_key
 from ballast.schemas.records.quality import FeedFacts
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Feed, Settings
 
-Terms = dict[Hashable, Any]
-"""The cells that one row of the file gives, by column."""
-
-_ACTIONS = {
-    "add": ("new", "open"),
-    "close": ("remove", "delete"),
-    "amend": ("change", "update", "resize"),
-    "rerate": ("downgrade", "upgrade"),
-}
-_OWNER_COLUMN = {"positions": "issuer", "loans": "obligor"}
-_ONLY_IN_LOANS = {"facility_id", "ead", "drawn", "pd", "obligor"}
-_IN_EITHER_FEED = ("id", "name", "number")  # headers that do not tell loans from positions
 _CONSULTED_FEEDS = (MATRIX, "curves", "fx", "master_scale", "factor_loadings", "ec_grid")
-_DERIVED_FROM = {"pd": "rating", "ead": "drawn", "maturity_years": "maturity"}  # a loan's terms
 
 
 @dataclass(frozen=True)
@@ -48,43 +46,38 @@ class ChangedFeed:
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    """What the file's rows do to the table. `amended` and `added` are under the numbers of those rows."""
-
-    remaining: pd.DataFrame
-    """The run's own rows that are still open, amended or not."""
-    amended: pd.DataFrame
-    added: pd.DataFrame
-    problems: list[FeedProblem]
-
-
 def apply_changes(
     source: Source, tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings, as_of: date
 ) -> ChangedFeed:
     """Apply the file's rows in order. The rows that they add or amend must pass the feed's own checks."""
     known = _consulted_feeds(tables, facts, settings)
-    reading = _read_changes(source, settings, as_of, known)
-    if reading.feed not in tables and not reading.errors:
-        problem = FeedProblem(f"it is about {reading.feed}, and the run has none", "Choose another run")
-        reading = reading.with_problems([problem])
+    reading = read_changes(source, tables, settings, as_of, known)
     if reading.table is None or reading.errors:
         raise DataError(reading.errors)
+    feed = reading.feed
+    held = tables[feed]
+    changes = reading.table.dropna(axis="columns", how="all")
 
-    outcome = _apply(reading.table, tables[reading.feed], reading.feed)
-    added, default_problems = _with_defaults(outcome.added, reading.contract, settings.feeds[reading.feed], as_of)
-    faults = tuple(fault for fault in reading.faults if fault.rule != "blank")  # blanks are how this file works
-    reading = replace(reading, faults=faults).with_problems([*outcome.problems, *default_problems])
+    feed_headers = facts[feed].columns or {}
+    blanks = _blanks_of_new_rows(reading, settings.feeds[feed], feed_headers, [*held.columns, *changes.columns], as_of)
+    rules = FeedRules(feed, known, blanks, _implied_columns(reading.headers, feed_headers))
+    stated = as_stated(held) if feed == "positions" else held
+    edited = edit_table(stated, changes, rules)
+    reading = reading.with_problems(edited.problems)
+    if reading.errors:
+        raise DataError(reading.errors)
 
-    readings = {reading.feed: reading, **known}
-    touched = pd.concat([outcome.amended, added])
-    if not reading.errors and len(touched):
-        readings |= _check_rows(reading, touched, known, as_of)
-    errors = [fault for checked in readings.values() for fault in checked.errors]
+    table = _with_one_spelling(edited.table, reading)
+    if feed == "positions":
+        table = classify_other_products(table)
+        reading = reading.with_problems(_signs_read_otherwise(held, known))
+    checked = _check_rows(reading, _changed_rows(replace(edited, table=table), changes), known, as_of)
+    errors = [fault for other in checked.values() for fault in other.errors]
     if errors:
         raise DataError(errors)
-    table = pd.concat([outcome.remaining, added], ignore_index=True)
-    return ChangedFeed(reading.feed, table, [str(fault) for fault in readings[reading.feed].faults])
+    if feed == "positions":
+        table, _ = settle_signs(table, known)
+    return ChangedFeed(feed, table, [str(fault) for fault in checked[feed].faults])
 
 
 def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings) -> dict[str, Reading]:
@@ -97,112 +90,77 @@ def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: S
     return known
 
 
-def _read_changes(source: Source, settings: Settings, as_of: date, known: Readings) -> Reading:
-    """The file as loans if it has a column that only loans have, and else as positions."""
-    as_loans = _read_as("loans", source, settings, as_of, known)
-    telling = {name for name, header in as_loans.headers.items() if name_key(header) not in _IN_EITHER_FEED}
-    has_position_ids = any(header.lower() == "position_id" for header in as_loans.facts.unused_columns or ())
-    if telling & _ONLY_IN_LOANS and not has_position_ids:
-        return as_loans
-    return _read_as("positions", source, settings, as_of, known)
+def _blanks_of_new_rows(
+    reading: Reading, options: Feed, feed_headers: Mapping[str, str], columns: list[str], as_of: date
+) -> Terms:
+    """As in the feed: `defaults` for a column that its file lacks, and `fill` for one that is there."""
+    defaults = {name: value for name, value in options.defaults.items() if name not in feed_headers}
+    blanks: Terms = {"as_of": pd.Timestamp(as_of)} if "as_of" in columns else {}
+    for name, value in (options.fill | defaults).items():
+        column = reading.contract.get(name) or Column(name, "amount" if name.startswith("value_") else "text")
+        if name in columns:
+            constant, _ = read_constant(column, value, as_of)
+            blanks[name] = constant
+    return blanks
 
 
-def _read_as(feed: str, source: Source, settings: Settings, as_of: date, known: Readings) -> Reading:
-    """Any column may be absent. The file is in Ballast's own names and units, not those of the book's feed."""
-    optional = [replace(column, required=False, blank_ok=True) for column in CONTRACTS[feed].columns]
-    action = Column("action", "choice", choices=_ACTIONS)
-    contract = replace(CONTRACTS[feed], columns=(*optional, action), either=())
-    plain_settings = settings.but(feeds=settings.feeds | {feed: Feed(path=source.location)})
-    return read_feed(feed, source, plain_settings, as_of, known, contract)
+def _implied_columns(headers: Mapping[str, str], feed_headers: Mapping[str, str]) -> list[str]:
+    """A new value_BBB reaches BBB+ only if the feed, too, values BBB+ by that column."""
+    own_names = {header: name for name, header in headers.items() if header_key(name) == header_key(header)}
+    lenders = {name: own_names.get(header, name) for name, header in headers.items() if name in feed_headers}
+    return [name for name, lender in lenders.items() if feed_headers[name] != feed_headers.get(lender)]
 
 
-def _apply(changes: pd.DataFrame, table: pd.DataFrame, feed: str) -> _Outcome:
-    """A row of the file names one id, or else an issuer or obligor and so all of its rows."""
-    key = CONTRACTS[feed].key[0]
-    owner = _OWNER_COLUMN[feed]
-    new_rows = changes.drop(columns="action", errors="ignore")
-    table = pd.concat([table, new_rows[:0]])  # so that it has every column that a change may set
-    table = table.set_index(key, drop=False).rename_axis(None)
-    owners = table[owner].fillna("").map(name_key) if owner in table else pd.Series("", table.index)
-    amended_by = pd.Series(0, table.index)  # the number of the file's row, or 0
-    additions = []
-    problems = []
-    for number, (_, row) in zip(changes.index, changes.iterrows()):
-        terms: Terms = row.dropna().to_dict()
-        is_new = key in terms and terms[key] not in table.index
-        action = terms.pop("action", None) or ("add" if is_new else "amend")
-        if action == "add" and is_new:
-            additions.append(number)
-            continue
-        if key in terms:
-            named = table.index == terms[key]
-        elif owner in terms:
-            named = (owners == name_key(terms[owner])).to_numpy()
-        else:
-            named = np.zeros(len(table), bool)
-        problem = _objection(action, terms, feed, names_a_row=bool(named.any()))
-        if problem:
-            problems.append(replace(problem, rows=[number]))
-        elif action == "close":
-            table = table[~named]
-            owners = owners[~named]
-            amended_by = amended_by[~named]
-        else:
-            for name, value in (terms | _implied_terms(feed, table[named], terms)).items():
-                table.loc[named, str(name)] = value
-            amended_by[named] = number
-    amended = table[amended_by > 0].set_axis(amended_by[amended_by > 0].to_numpy())
-    return _Outcome(table, amended, new_rows.loc[additions], problems)
+def _with_one_spelling(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """A name that the file spells otherwise than the feed is still one name."""
+    columns = [column.name for column in reading.contract.columns if column.kind == "name"]
+    given = [name for name in columns if name in table and name in reading.headers]
+    cells = {name: pa.array(table[name].to_numpy(object), pa.string(), from_pandas=True) for name in given}
+    return table.assign(**{name: pd.array(one_spelling(cells[name]), dtype="str") for name in given})
 
 
-def _objection(action: str, terms: Terms, feed: str, *, names_a_row: bool) -> FeedProblem | None:
-    """Why a row that brings no new id cannot be applied, or None if it can."""
-    key = CONTRACTS[feed].key[0]
-    owner = _OWNER_COLUMN[feed]
-    if action == "add":
-        return FeedProblem(
-            f"a new row needs a {key} that the run does not have", "Give it one, or use the action amend"
-        )
-    if action not in _ACTIONS:
-        return FeedProblem(f"'{action}' is not an action", "Use add, close, amend or rerate", column="action")
-    if not names_a_row:
-        named_by = key if key in terms else owner
-        return FeedProblem(f"the run has no such {named_by}", f"Give the {key} or the {owner} of one it has")
-    if action == "rerate" and "rating" not in terms and "pd" not in terms:
-        return FeedProblem("a re-rating needs the new rating", "Give it")
-    return None
+def _signs_read_otherwise(held: pd.DataFrame, known: Readings) -> Iterator[FeedProblem]:
+    """A run stored under other rules of sign would move for that reason alone."""
+    if NEGATED_VALUES in held or "side" not in held:
+        return
+    today, _ = settle_signs(as_stated(held), known)
+    moved = ((today.filter(regex=ALL_VALUES) - held.filter(regex=ALL_VALUES)).abs() > 0).any(axis=1)
+    if moved.any():
+        ids = some(held["position_id"][moved])
+        cause = f"the run holds {ids} with the wrong sign, and the change includes mending that"
+        yield FeedProblem(cause, "Run the book again first", severity="warning")
 
 
-def _implied_terms(feed: str, rows: pd.DataFrame, terms: Terms) -> Terms:
-    """What a change leaves out of date: a loan's PD under a new grade, and values under a new notional."""
-    if feed == "loans":
-        stale = [name for name, origin in _DERIVED_FROM.items() if origin in terms and name not in terms]
-        return {name: float("nan") for name in stale if name in rows}
-    if "notional" not in terms or "notional" not in rows:
-        return {}
-    factor = terms["notional"] / rows["notional"]
-    return {name: rows[name] * factor for name in rows.filter(regex=ALL_VALUES).columns if name not in terms}
-
-
-def _with_defaults(
-    added: pd.DataFrame, contract: Contract, options: Feed, as_of: date
-) -> tuple[pd.DataFrame, list[FeedProblem]]:
-    """The book's `fill` and `defaults` hold for new rows as they would in its feed."""
-    added = added.copy()
-    problems = []
-    for name, value in (options.fill | options.defaults).items():
-        column = contract.get(name)
-        if column and len(added):
-            constant, unfit = read_constant(column, value, as_of)
-            added[name] = added[name].fillna(constant) if name in added else constant
-            problems += unfit
-    return added, problems
+def _changed_rows(edited: Edited, changes: pd.DataFrame) -> pd.DataFrame:
+    """The rows to check, under the numbers of the file's rows. Each has its issuer's class, which chooses its scale."""
+    table = edited.table
+    numbers = edited.changed_by
+    if "issuer_class" in table and "issuer" in table:
+        classes = issuer_classes(table)
+        table = table.assign(issuer_class=classes.mask(classes == ""))
+        if "issuer_class" in changes:  # a new class moves all of the issuer's positions
+            of_issuer = pd.Series(numbers).groupby(table["issuer"], dropna=False).transform("max").to_numpy()
+            numbers = np.where(numbers > 0, numbers, of_issuer)
+    return table[numbers > 0].set_axis(numbers[numbers > 0])
 
 
 def _check_rows(reading: Reading, rows: pd.DataFrame, known: Readings, as_of: date) -> dict[str, Reading]:
-    """The added and amended rows, held to the feed's full contract and checked against the run's other feeds."""
+    """The rows, held to the feed's full contract and checked against the run's other feeds."""
+    if rows.empty:
+        return {reading.feed: reading}
+    grid = known["ec_grid"].table if reading.feed == "loans" and "ec_grid" in known else None
+    contract = CONTRACTS[reading.feed]
+    axes = [] if grid is None else [name for name in grid.columns if name != "rate"]
+    further_axes = [Column(name, "text", blank_ok=False) for name in axes if not contract.get(name)]
     values = [Column(name, "amount") for name in rows.filter(regex=STATE_VALUES).columns]
-    reading = replace(reading, contract=CONTRACTS[reading.feed].with_columns(values), table=rows)
-    reading = reading.with_problems(check_plainly(reading))
+    rows, contradictions = settle_signs(rows, known) if reading.feed == "positions" else (rows, [])
+    if "as_of" in rows:  # the file may bring the column, and leave it blank in an amendment
+        rows = rows.assign(as_of=rows["as_of"].fillna(pd.Timestamp(as_of)))
+    reading = replace(reading, contract=contract.with_columns([*values, *further_axes]), table=rows)
+
+    alone = [problem for problem in check_alone(reading, as_of) if problem.rule != "blank"]
+    reading = reading.with_problems([*contradictions, *alone, *check_plainly(reading)])
+    if grid is not None:
+        reading = reading.with_problems(check_loans_are_on_axes(rows, grid, axes))
     others = {feed: other for feed, other in known.items() if feed != "ec_grid"}
     return check_across(others | {reading.feed: reading}, as_of)

@@ -14,6 +14,9 @@ class GradedRule(NamedTuple):
 
 # Rules whose severity `quality.severity` may change. Breaking any other leaves no number to compute with.
 GRADED_RULES = {
+    "side": GradedRule(
+        "error", "A position's side and own values contradict each other. As a warning, the values are taken as given"
+    ),
     "matured": GradedRule("error", "A position has matured. As a warning, it is priced with one day to run"),
     "price": GradedRule("error", "A bond's market value is under 0.5% or over 300% of its notional"),
     "stale_pnl": GradedRule("error", "P&L ends more than `market.pnl_max_age_days` before the as-of date"),

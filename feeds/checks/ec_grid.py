@@ -36,7 +36,7 @@ def check_grid(readings: Readings) -> dict[str, Reading]:
 
     checked = {"ec_grid": reading.with_problems(_check_cells(grid, axes))}
     if loans is not None:
-        checked["loans"] = readings["loans"].with_problems(_check_loans_are_on_axes(loans, grid, axes))
+        checked["loans"] = readings["loans"].with_problems(check_loans_are_on_axes(loans, grid, axes))
     return checked
 
 
@@ -85,7 +85,7 @@ def _cell_name(axes: list[str], values: Iterable[object]) -> str:
     return f"({coordinates})"
 
 
-def _check_loans_are_on_axes(loans: pd.DataFrame, grid: pd.DataFrame, axes: list[str]) -> Iterator[BadCells]:
+def check_loans_are_on_axes(loans: pd.DataFrame, grid: pd.DataFrame, axes: list[str]) -> Iterator[BadCells]:
     """An axis of names cannot be interpolated, so each loan's name must be on it."""
     for name in axes:
         if name not in loans or grid[name].dtype != "str":

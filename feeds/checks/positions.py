@@ -1,16 +1,16 @@
 """Rules on the trading book: each position has a rating on its matrix's scale, and what its valuation needs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
 from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated
-from ballast.feeds.reading.conventions import STATE_VALUES
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
+from ballast.feeds.reading.scales import RatingScale, issuer_classes, rating_scales
+from ballast.feeds.reading.signs import STATE_VALUES
 from ballast.feeds.reading.understanding import Readings
-from ballast.schemas.contracts import MATRIX, matrix_feed
 from ballast.schemas.errors import some
 from ballast.schemas.ratings import find_state
 
@@ -18,15 +18,6 @@ _UNPRICED_PRODUCTS = ("securitisation", "other")
 _COUPONS_PER_YEAR = (1, 2, 3, 4, 6, 12)
 _LOWEST_PRICE = 0.005  # market value per unit of notional
 _HIGHEST_PRICE = 3
-
-
-@dataclass(frozen=True)
-class RatingScale:
-    """A transition matrix's states, and which positions migrate by it."""
-
-    feed: str
-    states: Sequence[str]
-    applies: pd.Series
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,22 +52,17 @@ def describe_positions(readings: Readings) -> TradingBook:
     products = table["instrument"].fillna("bond") if "instrument" in table else pd.Series("bond", table.index)
     ratings = table["rating"].fillna("NR")
     is_equity = products == "equity"
-    issuer_classes = []
-    matrices = pd.Series(MATRIX, table.index)
-    if "issuer_class" in table:  # a class on any one of an issuer's positions holds for them all
-        classes = table["issuer_class"].groupby(table["issuer"]).transform("first").fillna("")
-        issuer_classes = list(classes.unique())
-        matrices = classes.map({name: matrix_feed(name, readings) for name in issuer_classes})
+    certain_default = table["pd"] == 1 if "pd" in table else pd.Series(False, table.index)
     return TradingBook(
         table=table,
         given=given,
         products=products,
         ratings=ratings,
         is_equity=is_equity,
-        in_default=is_rated(ratings, "D"),
+        in_default=is_rated(ratings, "D") | certain_default,
         has_own_values=given.filter(regex=STATE_VALUES).any(axis=1) & ~is_equity,
-        issuer_classes=issuer_classes,
-        scales=[RatingScale(feed, readings[feed].facts.states or (), matrices == feed) for feed in matrices.unique()],
+        issuer_classes=list(issuer_classes(table).unique()) if "issuer_class" in table else [],
+        scales=rating_scales(table, readings),
     )
 
 
@@ -139,7 +125,7 @@ def _check_terms_are_given(book: TradingBook) -> Iterator[Problem]:
 def _check_recovery(book: TradingBook) -> Iterator[Problem]:
     columns = [name for name in ("lgd", "recovery") if name in book.table]
     if columns:
-        lacking = book.is_priced & ~book.given["lgd"] & ~book.given["recovery"]
+        lacking = book.is_priced & ~book.given["lgd"] & ~book.given["recovery"] & ~book.given["seniority"]
         yield BadCells(lacking, columns[0], "is blank", "Fill it in, or set `fill`")
     if len(columns) == 2:
         disagree = (book.table["lgd"] + book.table["recovery"] - 1).abs() > 1e-6

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ballast.feeds.checks.within_feed import amount_column
 from ballast.feeds.reading.conventions import FIRM_WIDE
+from ballast.feeds.reading.signs import as_totalled
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.records.quality import AmountTotals, ExposureTotals, FeedFacts
 
@@ -34,7 +35,7 @@ def reconcile(reading: Reading, kept: np.ndarray, exposure: np.ndarray | None, a
     facts = replace(facts, rows=rows)
     name = amount_column(table, reading.contract)
     if name:
-        facts = replace(facts, amount=_amount_totals(name, table[name], kept))
+        facts = replace(facts, amount=_amount_totals(name, as_totalled(table)[name], kept))
     if exposure is not None:
         totals = ExposureTotals(used=float(np.nansum(exposure[kept])), set_aside=float(np.nansum(exposure[~kept])))
         facts = replace(facts, exposure=totals)

@@ -13,6 +13,7 @@ from ballast.feeds.reading.formats import open_sheet
 from ballast.feeds.reading.headers import header_score
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.signs import as_totalled
 from ballast.feeds.reading.tables import read_table
 from ballast.feeds.reading.transition_matrices import read_transition_matrix
 from ballast.feeds.reading.understanding import Reading, Readings
@@ -38,26 +39,29 @@ def read_feed(
     feed: str, source: Source, settings: Settings, as_of: date, known: Readings, contract: Contract | None = None
 ) -> Reading:
     """What is wrong with the data goes into the reading's faults. `known` holds the feeds that are read first."""
-    reading = Reading.unread(feed, source, settings, contract)
+    reading = read_as_stated(Reading.unread(feed, source, settings, contract), as_of, known)
+    if reading.table is None:
+        return reading
+    reading = apply_conventions(reading, known)
+    assert reading.table is not None
+    return reading.with_problems(check_alone(reading.with_table(as_totalled(reading.table)), as_of))
+
+
+def read_as_stated(reading: Reading, as_of: date, known: Readings) -> Reading:
+    """An unread feed with its cells typed, and with no convention or rule applied to them."""
     has_named_columns = bool(reading.contract.columns)
     scorer = partial(header_score, contract=reading.contract, options=reading.options) if has_named_columns else None
     try:
-        sheet = open_sheet(source.data, reading.options, scorer)
+        sheet = open_sheet(reading.source.data, reading.options, scorer)
     except DataError as error:
         return reading.stopped_by(error)
     reading = _with_format(reading, sheet)
 
     if has_named_columns:
-        reading = read_table(reading, sheet, as_of, known)
-    elif feed_kind(feed) == MATRIX:
-        reading = read_transition_matrix(reading, sheet)
-    else:
-        reading = read_correlations(reading, sheet)
-    if reading.table is None:
-        return reading
-
-    reading = apply_conventions(reading)
-    return reading.with_problems(check_alone(reading, as_of))
+        return read_table(reading, sheet, as_of, known)
+    if feed_kind(reading.feed) == MATRIX:
+        return read_transition_matrix(reading, sheet)
+    return read_correlations(reading, sheet)
 
 
 def _with_format(reading: Reading, sheet: Sheet) -> Reading:
