@@ -1,6 +1,6 @@
 """Each feed's columns, types, units and rules. The reader, the expectations and the docs follow from here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Literal, Self
@@ -79,6 +79,9 @@ class Contract:
 
     def with_columns(self, added: Iterable[Column]) -> Self:
         return replace(self, columns=(*self.columns, *added))
+
+    def without(self, names: Collection[str]) -> Self:
+        return replace(self, columns=tuple(column for column in self.columns if column.name not in names))
 
 
 # A column that must be in the file, with a value in every row.

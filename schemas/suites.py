@@ -34,6 +34,7 @@ GRADED_RULES = {
     "blank": GradedRule("warning", "An optional value is blank in some rows, so its default applies there"),
     "skipped": GradedRule("warning", "A row with a single text cell was skipped as a heading or a footnote"),
     "near_miss": GradedRule("warning", "An unused column is named almost like one of ours"),
+    "lookalike": GradedRule("warning", "A header such as `PD` or `Seniority` is not used, since its cells do not fit"),
     "encoding": GradedRule("warning", "The file is not UTF-8 and was read as Windows-1252"),
     "unchanged": GradedRule("warning", "A daily feed is byte for byte the previous business date's"),
     "rows_jump": GradedRule("warning", "The number of rows moved by more than `quality.max_jump`"),

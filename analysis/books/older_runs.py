@@ -1,7 +1,5 @@
 """How a run that an earlier version stored is read today: with that version's settings and columns."""
 
-from dataclasses import replace
-
 from ballast.schemas.contracts import CONTRACTS, Contract, feed_kind
 from ballast.schemas.records.base import Figures
 from ballast.schemas.stored import Manifest
@@ -26,5 +24,4 @@ def contract_of(manifest: Manifest, feed: str) -> Contract:
     contract = CONTRACTS[feed_kind(feed)]
     if feed != "positions" or not is_of_version_1_0(manifest):
         return contract
-    known = tuple(column for column in contract.columns if column.name not in _POSITION_COLUMNS_AFTER_1_0)
-    return replace(contract, columns=known)
+    return contract.without(_POSITION_COLUMNS_AFTER_1_0)

@@ -11,6 +11,7 @@ from ballast.feeds.reading.conventions import apply_conventions
 from ballast.feeds.reading.correlations import read_correlations
 from ballast.feeds.reading.formats import open_sheet
 from ballast.feeds.reading.headers import header_score
+from ballast.feeds.reading.lookalikes import lookalikes, passed_over
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.signs import as_totalled
@@ -39,7 +40,12 @@ def read_feed(
     feed: str, source: Source, settings: Settings, as_of: date, known: Readings, contract: Contract | None = None
 ) -> Reading:
     """What is wrong with the data goes into the reading's faults. `known` holds the feeds that are read first."""
-    reading = read_as_stated(Reading.unread(feed, source, settings, contract), as_of, known)
+    unread = Reading.unread(feed, source, settings, contract)
+    reading = read_as_stated(unread, as_of, known)
+    if names := lookalikes(reading):
+        notices = [passed_over(reading, name) for name in names]
+        unread = replace(unread, contract=unread.contract.without(names))
+        reading = read_as_stated(unread, as_of, known).with_problems(notices)
     if reading.table is None:
         return reading
     reading = apply_conventions(reading, known)

@@ -1,7 +1,7 @@
 """IRC and its economic capital (EC), read from the one-year loss distributions.
 
 IRC = the 99.9% quantile of the loss, not reduced by expected loss, and never below 0 (CRR Art. 374)
-EC  = the 99.95% quantile less the mean; or IRC × 2^r if `scaled`; or K·√T × IRC if `literal`
+EC  = the 99.95% quantile less the mean, and never below 0; or IRC × 2^r if `scaled`; or K·√T × IRC if `literal`
 """
 
 from collections.abc import Mapping

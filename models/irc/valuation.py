@@ -98,10 +98,10 @@ def migration_losses(prices: Prices, state: pd.Series) -> tuple[np.ndarray, np.n
     """
     with_time = at_state(prices.today, state)[:, None] - prices.migrated
     without_time = at_state(prices.migrated, state)[:, None] - prices.migrated
-    notches_down = np.arange(prices.today.shape[1]) - state.to_numpy()[:, None]
-    outweighed = (notches_down > 0) & (with_time * without_time <= 0) & (with_time != without_time)
+    states_down = np.arange(prices.today.shape[1]) - state.to_numpy()[:, None]
+    outweighed = (states_down > 0) & (with_time * without_time <= 0) & (with_time != without_time)
     losses = np.where(outweighed, without_time, with_time)
-    losses[notches_down == 0] = 0
+    losses[states_down == 0] = 0
     return losses, (outweighed & (without_time != 0)).any(axis=1)
 
 

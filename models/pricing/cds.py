@@ -4,6 +4,7 @@
 
 The spread is that of the rating's curve over the risk-free one, continuously compounded. The premium is paid
 actual ÷ 360, four times a year unless stated, and accrues up to a default, which falls in the middle of a period.
+These are the two legs of Hull and White (2000), with the hazard rate taken as spread ÷ LGD.
 A CDS with no premium is at par today. One with a market value keeps its gap to the model's value.
 """
 

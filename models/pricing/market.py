@@ -41,14 +41,18 @@ class Market:
         """The states short of default."""
         return range(len(self.states) - 1)
 
-    def curves_until(self, last_day: int) -> "DailyCurves":
+    def _need_curves(self) -> pd.DataFrame:
         if self.curves is None:
             cause = "positions need pricing and there are no curves"
             raise DataError.of(cause, "Add [feeds.curves]", feed="positions")
-        return DailyCurves(self.curves.sort_values("tenor_years"), self.states[:-1], last_day)
+        return self.curves
+
+    def curves_until(self, last_day: int) -> "DailyCurves":
+        return DailyCurves(self._need_curves().sort_values("tenor_years"), self.states[:-1], last_day)
 
     def payments(self, positions: pd.DataFrame, per_year: np.ndarray) -> tuple[Payments, Payments]:
         """The periods that remain today, and those that remain when a migration is valued."""
+        self._need_curves()
         today = np.full(len(positions), np.datetime64(self.as_of, "D"))
         maturity = np.maximum(positions["maturity"].to_numpy("datetime64[D]"), today + 1)
         now = Payments.between(today, maturity, per_year)

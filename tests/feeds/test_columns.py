@@ -21,6 +21,18 @@ def test_group_seniority_and_pd_are_read_in_their_spellings():
     assert table["pd"][0] == 0.02 and table["pd"].isna()[1]
 
 
+@pytest.mark.parametrize(("header", "name", "cell"), [("PD", "pd", "3.73"), ("Seniority", "seniority", "1st lien")])
+def test_a_column_that_only_looks_like_ours_is_passed_over_with_a_warning(header, name, cell):
+    rows = f"\n1,A,A,1,2030-01-01,0,0.5,{cell}\n"
+    reading = read("positions", BOND + header + rows)
+    assert name not in reading.table and reading.facts.unused_columns == [header]
+    assert [(fault.rule, fault.severity, fault.column) for fault in reading.faults] == [
+        ("lookalike", "warning", header)
+    ]
+    assert cell in refusal("positions", BOND + name + rows)
+    assert cell in refusal("positions", BOND + header + rows, columns={name: header})
+
+
 def test_a_blank_lgd_needs_a_seniority():
     text = BOND + "seniority\n1,A,A,1,2030-01-01,0,,covered\n"
     assert len(positions_of(text)) == 1
