@@ -41,6 +41,12 @@ GRADED_RULES = {
     "amount_jump": GradedRule("warning", "Gross exposure did"),
     "var_jump": GradedRule("warning", "A component's VaR moved by more than `quality.max_var_jump`"),
     "desk_vanished": GradedRule("warning", "A desk or business line of the previous run is gone"),
+    "missing_desk": GradedRule(
+        "error", "A desk is missing from the day's VaR or stressed VaR, and no firm-wide row covers it"
+    ),
+    "stale_stressed_var": GradedRule(
+        "error", "No date in the last week has every component's stressed VaR. As a warning, its charge is left out"
+    ),
 }
 
 

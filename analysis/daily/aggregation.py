@@ -30,7 +30,8 @@ def one_risk(book: Book, risk: str) -> Result[OneRisk]:
         drc=record_of(risks.drc),
         regulatory=None if regulatory.record == RegulatoryView() else regulatory.record,
     )
-    return Result.of(alone, warnings=book.checks.warnings + risks.by_name()[risk].warnings + regulatory.warnings)
+    warnings = book.checks.warnings + risks.by_name()[risk].warnings + regulatory.warnings
+    return Result.of(alone, warnings=dict.fromkeys(warnings))
 
 
 def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
@@ -62,7 +63,8 @@ def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
 
 def regulatory_view(book: Book, risks: RiskResults) -> Result[RegulatoryView]:
     settings, today = book.settings.market, str(book.as_of)
-    of_var = var_view(book.tables, settings, book.as_of) if risks.market else Result.of(RegulatoryView())
+    severity = book.settings.quality.severity
+    of_var = var_view(book.tables, settings, book.as_of, severity) if risks.market else Result.of(RegulatoryView())
     view = of_var.record
     history = book.earlier.history
     if risks.irc:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.checks.var_gaps import check_var_gaps
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import Contract
@@ -27,7 +28,8 @@ def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
     assert table is not None
     today = pd.Timestamp(as_of)
     if reading.feed == "var" and table["date"].notna().all():
-        yield from _check_var_is_fresh(table, today)
+        late = list(_check_var_is_fresh(table, today))
+        yield from late or check_var_gaps(table, as_of)
     if reading.feed == "pnl" and table["date"].notna().all():
         yield from _check_pnl_is_fresh(table, today, reading.settings.market.pnl_max_age_days)
     if "as_of" in table:

@@ -1,9 +1,15 @@
-"""The backtest of one-day 99% VaR (CRR Art. 366). An exception is a day whose loss exceeds the VaR that forecast it."""
+"""The backtest of one-day 99% VaR (CRR Art. 366), over the last 250 business days.
+
+An exception is a day whose loss exceeds the VaR that forecast it, or that lacks either figure.
+"""
+
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
+from ballast.models.market.series import business_days, fed_days, is_weekend
 from ballast.schemas.records.market import Significance
 from ballast.schemas.records.regulatory import Backtest, Zone
 from ballast.schemas.settings import Market
@@ -13,20 +19,46 @@ ADD_ONS = (0, 0, 0, 0, 0, 0.40, 0.50, 0.65, 0.75, 0.85, 1.00)  # to the multipli
 
 
 def pair_days(var: pd.Series, pnl: pd.Series, settings: Market) -> pd.DataFrame:
-    """Each P&L with the VaR that forecast it, the latest since the P&L before: `date`, `var`, `pnl`, `exception`."""
-    var, pnl = var.dropna(), pnl.dropna()
-    if settings.backtest_alignment == "next_day":
-        following = pnl.index.searchsorted(var.index, side="right")
-        tested = following < len(pnl)
-        var = var[tested].groupby(pnl.index[following[tested]]).last()
-    days = pd.concat({"var": var, "pnl": pnl}, axis=1, join="inner").rename_axis("date").sort_index()
-    return days.assign(exception=-days["pnl"] > days["var"]).reset_index()
+    """The business days that both feeds span, each with its P&L and the VaR that forecast it.
+
+    The columns are `date`, `var`, `pnl`, `exception`, `var_date` and `fed`. A day with a blank `var` or `pnl` is an
+    exception. One that is not `fed` is in neither feed: it takes its place in the window, and is not tested.
+    """
+    var, pnl = var[var.notna().cummax()], pnl[pnl.notna().cummax()]
+    dates = pd.Series(fed_days(var.index, pnl.index), name="date")
+    forecast_on = _forecast_dates(dates, var.index, settings)
+    days = pd.DataFrame(
+        {"date": dates, "var": var.reindex(forecast_on).to_numpy(), "pnl": pnl.reindex(dates).to_numpy()}
+    )
+    days = days.assign(exception=~(-days["pnl"] <= days["var"]), var_date=forecast_on, fed=True)
+    if var.empty or pnl.empty:
+        return days[:0]
+    days = days[dates.between(pnl.index[0], pnl.index[-1]) & forecast_on.between(var.index[0], var.index[-1])]
+    every_day = days.set_index("date").reindex(business_days(pd.Index(days["date"]))).rename_axis("date")
+    return every_day.assign(exception=every_day["exception"].eq(True), fed=every_day["fed"].notna()).reset_index()
+
+
+def _forecast_dates(dates: pd.Series, var_dates: pd.Index, settings: Market) -> pd.Series:
+    """The date of the VaR that each day's P&L is set against. Friday's serves a weekend if VaR never has one."""
+    if is_weekend(var_dates).any():
+        candidates = pd.Series(var_dates.union(pd.Index(dates)))
+    else:
+        candidates = dates[~is_weekend(pd.Index(dates))]
+    side: Literal["left", "right"] = "left" if settings.backtest_alignment == "next_day" else "right"
+    latest = candidates.searchsorted(dates, side=side) - 1
+    return candidates.reset_index(drop=True).reindex(latest).set_axis(dates.index)
+
+
+def is_gap(days: pd.DataFrame) -> pd.Series:
+    """The days of `pair_days` that have a VaR or a P&L to be tested, and lack the other."""
+    return days["fed"] & (days["var"].isna() | days["pnl"].isna())
 
 
 def backtest(days: pd.DataFrame, settings: Market) -> Backtest:
     """`days` are from `pair_days`."""
-    recent = days["exception"].tail(WINDOW)
-    tested = days["exception"].tail(settings.backtest_days).to_numpy(bool)
+    window, longer = days.tail(WINDOW), days.tail(settings.backtest_days)
+    recent = window.loc[window["fed"], "exception"]
+    tested = longer.loc[longer["fed"], "exception"].to_numpy(bool)
     exceptions = int(recent.sum())
     coverage = kupiec(int(tested.sum()), len(tested))
     independence = christoffersen(tested)
@@ -40,6 +72,7 @@ def backtest(days: pd.DataFrame, settings: Market) -> Backtest:
         kupiec=coverage,
         christoffersen=independence,
         conditional_coverage=_chi_square(coverage.statistic + independence.statistic, 2),
+        gaps=int(is_gap(window).sum()),
     )
 
 

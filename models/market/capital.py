@@ -14,9 +14,10 @@ import pandas as pd
 
 from ballast.models.frames import UNASSIGNED, sum_by
 from ballast.models.market.calibration import FEWEST_DAYS, calibrate_tails
+from ballast.models.market.gaps import harmless_gaps, refuse_understatements
 from ballast.models.market.scaling import floor_exponent, pinned_exponent, tail_factor
 from ballast.models.market.series import by_component, firm_wide
-from ballast.schemas.errors import ConfigError, DataError
+from ballast.schemas.errors import ConfigError, DataError, some
 from ballast.schemas.records.market import ComponentCapital, MarketCapital, TailCalibration, TailChoice, TailEvidence
 from ballast.schemas.results import Result, Tables
 from ballast.schemas.settings import Market, Settings
@@ -33,15 +34,16 @@ def market_capital(
     if not tails.record.components:
         raise DataError.of(f"no VaR up to {as_of}", _WAIT, feed="var")
     feed = tables["var"]
-    today = feed[feed["date"] == pd.Timestamp(as_of)]
+    today = feed[(feed["date"] == pd.Timestamp(as_of)) & feed["var"].notna()]
     var_by_day = by_component(feed, "var", as_of)
+    if absent := [name for name in tails.record.components if name not in set(today["component"])]:
+        raise DataError.of(f"no {some(absent)} VaR for {as_of}", _WAIT, feed="var")
+    gaps = [*refuse_understatements(feed, as_of, settings.quality.severity), *harmless_gaps(feed, as_of)]
     components = {}
     desks = []
-    warnings = list(tails.warnings)
+    warnings = [*tails.warnings, *gaps]
     for name, evidence in tails.record.components.items():
         rows = today[today["component"] == name]
-        if rows.empty:
-            raise DataError.of(f"no {name} VaR for {as_of}", _WAIT, feed="var")
         scaled = _scale_var(name, float(var_by_day[name].iloc[-1]), rows, evidence, settings)
         components[name] = scaled.record
         desks.append(scaled.tables["desks"])

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ballast.models.frames import texts
-from ballast.schemas.errors import DataError
+from ballast.schemas.errors import DataError, some
+from ballast.schemas.gaps import FIRM
 from ballast.schemas.names import is_firm_wide
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Market
 
-FIRM = "firm"  # the component of P&L that names none
+LONGEST_HOLIDAY = 6  # weekdays in a row
 
 
 def firm_wide(feed: pd.DataFrame) -> pd.Series:
@@ -42,3 +43,29 @@ def daily_pnl(tables: Tables, settings: Market, as_of: date) -> pd.DataFrame:
     if (pnl <= 0).any(axis=None):
         raise DataError.of("a level is not positive", "Unset market.pnl_is_level if the feed holds P&L", feed="pnl")
     return pnl.apply(lambda levels: np.log(levels.dropna()).diff()).iloc[1:]
+
+
+def fed_days(var: pd.Index, pnl: pd.Index) -> pd.Index:
+    """The dates of either feed. VaR on a weekend is passed over if the P&L never has one."""
+    if len(pnl) and not is_weekend(pnl).any():
+        var = var[~is_weekend(var)]
+    return var.union(pnl) if len(pnl) else var
+
+
+def business_days(fed: pd.Index) -> pd.Index:
+    """The dates fed, and the weekdays of any break too long for a holiday.
+
+    A shorter break that no feed fills is taken for one: no calendar is recorded with a run, so none may move a figure.
+    """
+    days = fed.to_numpy("datetime64[D]")
+    for before in np.flatnonzero(np.busday_count(days[:-1] + 1, days[1:]) > LONGEST_HOLIDAY):
+        fed = fed.union(pd.bdate_range(days[before] + 1, days[before + 1] - 1).astype(fed.dtype))
+    return fed
+
+
+def is_weekend(days: pd.Index) -> np.ndarray:
+    return ~np.is_busday(days.to_numpy("datetime64[D]"))
+
+
+def listed_dates(days: pd.Index | pd.Series) -> str:
+    return some((f"{day:%Y-%m-%d}" for day in days), 20)

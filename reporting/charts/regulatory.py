@@ -10,15 +10,19 @@ from ballast.schemas.records.regulatory import RegulatoryView
 
 def backtest(days: pd.DataFrame) -> Chart:
     """`days` is the `backtest` table."""
-    exceptions = days[days["exception"]]
+    gaps = days["var"].isna() | days["pnl"].isna()
+    exceptions = days[days["exception"] & ~gaps]
     with canvas() as axes:
         axes.vlines(days["date"], 0, days["pnl"], color=GREY, linewidth=0.9, label="P&L")
         axes.plot(days["date"], -days["var"], color=BLUE, label="99% VaR")
         label = f"Exceptions: {len(exceptions)}"
         axes.plot(exceptions["date"], exceptions["pnl"], "o", color=RED, markersize=4, label=label)
+        if gaps.any():
+            label = f"Gaps that count: {gaps.sum()}"
+            axes.plot(days.loc[gaps, "date"], [0] * gaps.sum(), "x", color=RED, markersize=4, label=label)
         label_as_days(axes.xaxis)
         label_as_amounts(axes.yaxis)
-        axes.legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+        axes.legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
         return Chart("Daily P&L against VaR", to_svg(axes))
 
 

@@ -41,6 +41,8 @@ def _charges(charges: dict[str, RegulatoryCharge], total: float | None, windows:
     for label, measure in charges.items():
         if measure.weeks is None:
             period = f"{measure.observations} of {windows.days} days"
+            if measure.gaps:
+                period += f", and {measure.gaps} filled"
         else:
             period = f"{measure.weeks} of {windows.weeks} weeks"
         lines.append(Line([label, measure.latest, measure.mean, period, measure.multiplier, measure.charge]))
@@ -60,14 +62,15 @@ def _backtests(firm: FirmBacktest | None) -> View:
         "VaR": "text",
         "Days": "count",
         "Exceptions": "count",
+        "For a gap": "count",
         "Zone": "text",
         "Kupiec p": "ratio",
         "Christoffersen p": "ratio",
     }
-    lines = [
-        Line([label, test.days, test.exceptions, test.zone, test.kupiec.p_value, test.christoffersen.p_value])
-        for label, test in backtests.items()
-    ]
+    lines = []
+    for label, test in backtests.items():
+        counts = (test.days, test.exceptions, test.gaps or None)
+        lines.append(Line([label, *counts, test.zone, test.kupiec.p_value, test.christoffersen.p_value]))
     return View("VaR backtest", columns, lines).without_empty_columns()
 
 

@@ -21,6 +21,8 @@ class Backtest(Record):
     kupiec: Significance
     christoffersen: Significance
     conditional_coverage: Significance
+    gaps: int | None = None
+    """How many of the exceptions are days that lack their VaR or their P&L."""
 
 
 class FirmBacktest(Backtest):
@@ -51,6 +53,8 @@ class RegulatoryCharge(Record):
     mr3: Disclosure
     weeks: int | None = None
     """For IRC and DRC: how many of the twelve weeks have a figure."""
+    gaps: int | None = None
+    """For VaR and stressed VaR: the further dates in the mean, on which a stand-in fills a gap."""
 
 
 class Windows(Record):

@@ -1,0 +1,261 @@
+"""A gap in VaR, stressed VaR or P&L never lowers a figure, and no charge is below zero."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from books import TODAY, ballast, write_book
+
+from ballast.analysis import load_book
+from ballast.models.market import market_capital
+from ballast.models.market.regulatory import has_backtest_gaps, has_desk_gaps, var_view, weekly_rule, with_total
+from ballast.schemas import DataError, Settings
+from ballast.schemas.records.regulatory import RegulatoryView
+from ballast.schemas.settings import Market
+
+DAYS = pd.bdate_range(end=TODAY, periods=300)
+PINNED = Settings(market={"r": 0.25})
+EC_PER_VAR, TEN_DAYS = 20**0.25 * 250**0.5, 10**0.5
+
+
+def desk(name, var=1e6, stressed=2e6, days=DAYS, component="general"):
+    return pd.DataFrame({"date": days, "component": component, "desk": name, "var": var, "stressed_var": stressed})
+
+
+def profits(name="TOTAL", days=DAYS, losses=(), component="general"):
+    pnl = np.where(days.isin(losses), -1.5e6, 1e3)
+    return pd.DataFrame({"date": days, "component": component, "desk": name, "pnl": pnl})
+
+
+def feed(*parts):
+    return pd.concat(parts, ignore_index=True)
+
+
+def without(table, days, column=None):
+    """The table without the rows of these days, or with one column blank on them."""
+    hit = table["date"].isin(days)
+    return table.assign(**{column: table[column].mask(hit)}) if column else table[~hit]
+
+
+def graded(rule):
+    return PINNED.but(quality={"severity": {rule: "warning"}})
+
+
+def run(var, pnl=None, settings=PINNED):
+    """EC, the regulatory view, and the warnings of both."""
+    tables = {"var": var} if pnl is None else {"var": var, "pnl": pnl}
+    capital = market_capital(tables, settings, TODAY)
+    view = var_view(tables, settings.market, TODAY, settings.quality.severity)
+    return capital["ec"], view.record, " ".join(capital.warnings + view.warnings)
+
+
+def moved(var, pnl=None):
+    tables = {"var": var} if pnl is None else {"var": var, "pnl": pnl}
+    return has_desk_gaps(tables, PINNED, TODAY), has_backtest_gaps(tables, PINNED, TODAY)
+
+
+def test_a_book_with_a_desk_missing_is_refused_and_runs_once_the_rule_is_graded(tmp_path):
+    var = feed(desk("Rates", days=DAYS[-2:]), desk("FX", stressed=np.nan, days=DAYS[-2:-1]))
+    book = write_book(tmp_path, "market.r = 0.25", var=var)
+    with pytest.raises(DataError, match="general VaR of 2026-06-30 lacks FX") as refusal:
+        load_book(book)
+    assert [(fault.rule, fault.column) for fault in refusal.value.faults] == [
+        ("missing_desk", "var"),
+        ("missing_desk", "stressed_var"),
+    ]
+    found = ballast("market", book, "--json", "--set", "quality.severity.missing_desk=warning")
+    assert found["market"]["ec"] == pytest.approx(33_437_015, abs=1) and "lacks FX" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [
+        (without(desk("FX"), DAYS[-1:]), "general VaR of 2026-06-30 lacks FX"),
+        (without(desk("FX"), DAYS[-10:]), "general VaR of 2026-06-30 lacks FX"),
+        (without(desk("FX"), DAYS[-1:], "var"), "general VaR of 2026-06-30 lacks FX"),
+        (desk("FX", var=np.nan, days=DAYS[-1:]), "general VaR of 2026-06-30 lacks FX"),
+        (without(desk("TOTAL", 5e6), DAYS[-1:]), "general VaR of 2026-06-30 lacks TOTAL"),
+        (without(desk("FX"), DAYS[-1:], "stressed_var"), "stressed VaR of 2026-06-30 lacks FX"),
+        (desk("FX", stressed=np.nan), "stressed VaR of 2026-06-30 lacks FX"),
+        (without(desk("TOTAL", 5e6, 9e6), DAYS[-1:], "stressed_var"), "stressed VaR of 2026-06-30 lacks TOTAL"),
+        (without(desk("FX", component="debt_specific"), DAYS[-1:], "stressed_var"), "debt_specific .* every desk"),
+        (desk("FX", stressed=np.nan, component="debt_specific"), "has the stressed VaR of debt_specific"),
+    ],
+)
+def test_the_models_refuse_unchecked_tables_that_would_understate_capital(other, cause):
+    tables = {"var": feed(desk("Rates"), other)}
+    with pytest.raises(DataError, match=cause):
+        market_capital(tables, PINNED, TODAY)
+    with pytest.raises(DataError, match=cause):
+        var_view(tables, PINNED.market, TODAY)
+    assert has_desk_gaps(tables, PINNED, TODAY)
+
+
+def test_a_blank_or_negative_var_is_refused():
+    with pytest.raises(DataError, match="no general VaR"):
+        run(without(desk("TOTAL"), DAYS[-1:], "var"))
+    with pytest.raises(DataError, match="negative"):
+        run(desk("TOTAL", var=-1e6))
+
+
+def test_a_firm_wide_row_covers_a_missing_desk_with_a_warning():
+    var = feed(desk("Rates"), without(desk("FX"), DAYS[-1:]), desk("TOTAL", 1.5e6))
+    ec, _, warnings = run(var)
+    assert ec == pytest.approx(1.5e6 * EC_PER_VAR) and "lacks FX. The firm-wide row covers" in warnings
+    assert moved(var) == (False, False)
+
+
+@pytest.mark.parametrize(
+    ("other", "var"),
+    [
+        (desk("FX", days=DAYS[:100]), 1e6),
+        (desk("FX", days=DAYS[-1:]), 2e6),
+        (feed(desk("FX", days=DAYS[:100]), desk("FX", days=DAYS[-1:])), 2e6),
+        (feed(desk("FX", days=DAYS[:-3]), desk("FX", 0.0, 0.0, DAYS[-3:-2])), 1e6),
+        (feed(desk("FX", days=DAYS[:-1]), desk("fx ", days=DAYS[-1:])), 2e6),
+        (feed(desk("FX"), without(desk("TOTAL", 1.5e6, 3e6), DAYS[-1:])), 2e6),
+    ],
+    ids=["closed long ago", "starts today", "opens again", "ends on zero", "respelt", "desks exceed the total"],
+)
+def test_what_is_no_gap(other, var):
+    ec, _, warnings = run(feed(desk("Rates"), other))
+    assert ec == pytest.approx(var * EC_PER_VAR) and "FX" not in warnings
+    assert moved(feed(desk("Rates"), other)) == (False, False)
+
+
+def test_a_desk_that_stopped_some_weeks_ago_is_named_and_taken_as_closed():
+    ec, view, warnings = run(feed(desk("Rates"), desk("FX", days=DAYS[:-20])))
+    assert ec == pytest.approx(1e6 * EC_PER_VAR) and "FX: no general VaR" in warnings
+    assert view.var.mean == pytest.approx(TEN_DAYS * 1e6 * 100 / 60)
+
+
+def test_stressed_var_may_be_weekly_and_the_firms_alone():
+    other_days = DAYS[DAYS.day_of_week != 4]
+    var = feed(desk("Rates", stressed=np.nan), without(desk("TOTAL"), other_days, "stressed_var"))
+    _, view, warnings = run(var)
+    assert (view.stressed_var.observations, warnings) == (12, "") and moved(var) == (False, False)
+    _, view, warnings = run(without(var, [pd.Timestamp("2026-06-05")], "stressed_var"))
+    assert (view.stressed_var.observations, view.stressed_var.gaps) == (11, 1) and "2026-06-05" in warnings
+    with pytest.raises(DataError, match="stressed VaR of 2026-06-26 lacks FX"):
+        run(without(feed(desk("Rates"), without(desk("FX"), DAYS[-5:], "stressed_var")), other_days, "stressed_var"))
+
+
+def test_stale_stressed_var_is_refused_or_by_choice_left_out():
+    var = without(desk("TOTAL"), DAYS[-10:], "stressed_var")
+    with pytest.raises(DataError, match="stale_stressed_var"):
+        run(var)
+    _, view, warnings = run(var, settings=graded("stale_stressed_var"))
+    assert view.stressed_var is None and "leaves it out" in warnings
+
+
+def test_a_stressed_var_that_is_let_through_blank_takes_the_desks_highest():
+    var = feed(desk("Rates"), without(desk("FX", stressed=3e6), DAYS[-1:], "stressed_var"))
+    assert run(var, settings=graded("missing_desk"))[1].stressed_var.latest == pytest.approx(5e6 * TEN_DAYS)
+
+
+@pytest.mark.parametrize("kind", ["desk", "component", "day", "stressed desk", "stressed day"])
+@pytest.mark.parametrize("seed", range(3))
+def test_gaps_on_earlier_days_are_named_and_never_lower_a_charge(kind, seed):
+    rng = np.random.default_rng(seed)
+    levels = rng.uniform(1e6, 2e6, (3, 300))
+    levels[:, :-60] /= 10  # older days would pull the mean down
+    levels[:, -2] = 2e6  # the highest figure is not among those lost
+    names = [("Rates", "general"), ("FX", "general"), ("Credit", "debt_specific")]
+    rates, fx, credit = (desk(name, var, 2 * var, component=part) for (name, part), var in zip(names, levels))
+    lost = DAYS[-60:-2][np.sort(rng.choice(58, 4, replace=False))]
+    var = {
+        "desk": feed(rates, without(fx, lost), credit),
+        "component": feed(rates, fx, without(credit, lost)),
+        "day": without(feed(rates, fx, credit), lost),
+        "stressed desk": feed(rates, without(fx, lost, "stressed_var"), credit),
+        "stressed day": without(feed(rates, fx, credit), lost, "stressed_var"),
+    }[kind]
+    pnl = profits().drop(columns="component")
+    _, view, warnings = run(var, pnl)
+    whole = levels[:, -60:].sum(axis=0).mean() * TEN_DAYS
+    assert whole * (1 - 1e-12) <= view.var.mean < 1.04 * whole and 2 * whole < view.stressed_var.mean < 2.08 * whole
+    assert (view.stressed_var.observations, view.stressed_var.gaps) == (56, 4)
+    assert all(f"{day:%Y-%m-%d}" in warnings for day in lost) and moved(var, pnl)[0]
+
+
+def test_a_long_break_in_var_is_not_refilled_with_older_days():
+    var = desk("TOTAL", np.where(np.arange(300) < 240, 1.0, 1e6))
+    _, view, warnings = run(without(var, DAYS[-40:-20]))
+    assert view.var.mean == pytest.approx(1e6 * TEN_DAYS) and "on 20 days" in warnings
+
+
+def test_twelve_losses_stay_exceptions_when_their_var_is_missing(tmp_path):
+    losses = DAYS[60::20]
+    var = without(desk("TOTAL"), DAYS[59::20][:12])
+    book = write_book(tmp_path, "market.r = 0.25", var=var, pnl=profits(losses=losses))
+    found = ballast("market", book, "--json")
+    tested = found["regulatory"]["backtest"]
+    assert (tested["days"], tested["exceptions"], tested["gaps"], tested["zone"]) == (250, 12, 12, "red")
+    assert found["regulatory"]["var"]["charge"] == pytest.approx(12_649_111, abs=1)
+    assert any("lacks VaR on 12 days" in text and f"{DAYS[59]:%Y-%m-%d}" in text for text in found["warnings"])
+
+
+@pytest.mark.parametrize("alignment", ["next_day", "same_day"])
+@pytest.mark.parametrize("lacking", ["var", "pnl"])
+def test_each_missing_day_is_one_exception_and_the_window_is_not_refilled(alignment, lacking):
+    tables = {"var": desk("TOTAL"), "pnl": profits(losses=DAYS[45:50])}  # just before the window
+    tables[lacking] = without(tables[lacking], DAYS[[10, 100, 101, 200]])
+    _, view, warnings = run(**tables, settings=PINNED.but(market={"r": 0.25, "backtest_alignment": alignment}))
+    assert (view.backtest.days, view.backtest.exceptions) == (250, 3) and moved(**tables)[1]
+    assert f"{DAYS[100]:%Y-%m-%d}" in warnings and f"{DAYS[10]:%Y-%m-%d}" not in warnings
+
+
+@pytest.mark.parametrize(
+    ("pnl", "exceptions", "named"),
+    [
+        (feed(profits("Rates"), without(profits("FX"), DAYS[[100, 200]])), 2, "P&L lacks FX"),
+        (feed(profits("Rates"), profits("FX", DAYS[:-20])), 20, "P&L lacks FX"),
+        (feed(profits("Rates"), profits("Unknown to VaR", DAYS[:-2])), 2, "P&L lacks Unknown"),
+        (feed(profits("Rates"), without(profits("FX"), DAYS[[100]]), profits()), 0, ""),
+        (feed(profits("Rates"), profits("Closed", DAYS[:-50])), 0, ""),
+    ],
+)
+def test_a_day_whose_pnl_lacks_a_desk_is_an_exception(pnl, exceptions, named):
+    var = feed(desk("Rates"), desk("FX"))
+    _, view, warnings = run(var, pnl)
+    assert view.backtest.exceptions == exceptions and named in warnings and moved(var, pnl)[1] == bool(exceptions)
+
+
+def test_a_component_missing_from_a_days_pnl_counts_for_the_firm_and_for_itself():
+    var = feed(desk("TOTAL"), desk("TOTAL", component="debt_specific"))
+    _, view, warnings = run(var, feed(profits(), without(profits(component="debt_specific"), DAYS[[100, 299]])))
+    by_component = {name: tested.exceptions for name, tested in view.backtest.components.items()}
+    assert (view.backtest.exceptions, by_component) == (2, {"general": 0, "debt_specific": 2})
+    assert "lacks debt_specific P&L on 2 days" in warnings
+
+
+def test_holidays_and_days_outside_either_feeds_span_are_no_gaps():
+    holidays = DAYS[[70, 71, 150, 280]]
+    for var, pnl in (
+        (desk("TOTAL", days=DAYS[20:]), profits(days=DAYS[:-2])),
+        (desk("TOTAL"), profits(days=DAYS[20:])),
+    ):
+        var, pnl = without(var, holidays), without(pnl, holidays)
+        _, view, warnings = run(var, pnl)
+        assert (view.backtest.days, view.backtest.exceptions, warnings) == (250, 0, "")
+        assert moved(var, pnl) == (False, False)
+
+
+def test_a_long_break_in_both_feeds_is_named_and_shortens_the_backtest():
+    lost = DAYS[100:130]
+    _, view, warnings = run(without(desk("TOTAL"), lost), without(profits(losses=DAYS[40:50]), lost))
+    assert (view.backtest.days, view.backtest.exceptions) == (220, 0) and "neither VaR nor P&L on 30" in warnings
+
+
+def test_a_weekend_that_only_one_feed_keeps_is_no_gap():
+    every_day = pd.date_range(DAYS[0], TODAY)
+    monday = [pd.Timestamp("2026-06-22")]
+    assert run(desk("TOTAL"), profits(days=every_day, losses=monday))[1].backtest.exceptions == 1
+    assert run(desk("TOTAL", days=every_day), profits(losses=monday))[1].backtest.exceptions == 1
+
+
+def test_no_charge_is_below_zero_and_a_negative_day_pays_for_no_other():
+    hedged = weekly_rule({"2026-06-23": -171e3, "2026-06-30": -177e3}, Market(), TODAY)
+    assert (hedged.latest, hedged.mean, hedged.charge, hedged.mr3.minimum) == (0, 0, 0, 0)
+    var = run(desk("TOTAL", 1e5, np.nan, DAYS[-1:]))[1].var
+    assert with_total(RegulatoryView(var=var, irc=hedged)).total == pytest.approx(948_683, abs=1)
+    assert weekly_rule({"2026-06-16": 90.0, "2026-06-23": -90.0, "2026-06-30": 0.0}, Market(), TODAY).charge == 30
