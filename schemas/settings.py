@@ -45,7 +45,7 @@ Scale = Annotated[float | str, AfterValidator(_factor)]
 Cell = str | float | date
 Severity = Literal["error", "warning"]
 Component = Literal["general", "equity_specific", "debt_specific"]
-Estimator = Literal["student_t", "inverse_nu", "hill", "gpd"]
+Estimator = Literal["loss_tail", "student_t", "inverse_nu", "hill", "gpd"]
 
 
 def _setting(default: object, description: str, **bounds: Any) -> Any:
@@ -119,7 +119,7 @@ def _check_options(options: dict[str, object]) -> None:
 class Market(Section):
     days_per_year: Literal[250, 365] = _setting(250, "T in √T")
     r: Exponent | dict[Component, Exponent] | None = _setting(None, "Pins r, for all components or by component")
-    estimator: Estimator = _setting("student_t", "Which estimate of r makes the capital")
+    estimator: Estimator = _setting("loss_tail", "Which estimate of r makes the capital")
     block_days: int = _setting(25, "Block length of the bootstrap", ge=1, le=125)
     seed: Seed = _setting(1, "Seed of the resampling behind r's interval")
     horizon_factor: Literal["sqrt_t", "autocorrelation"] = _setting("sqrt_t", "√T, or √T adjusted for autocorrelation")

@@ -88,7 +88,7 @@ def test_the_s_and_p_500_gives_about_0_175(tmp_path):
     found = market(
         tmp_path,
         "2020-11-04",
-        "pnl_is_level = true",
+        'pnl_is_level = true\nestimator = "student_t"',
         var=("var.csv", "{}"),
         pnl=(SHARED / "data/history/SPX_since_1927.csv", '{pnl = "Close"}'),
     )

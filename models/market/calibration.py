@@ -5,20 +5,23 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 from threadpoolctl import threadpool_limits
 
+from ballast.models.distribution import LossDistribution
 from ballast.models.frames import texts
 from ballast.models.market import horizon
 from ballast.models.market.annual_losses import AnnualLosses, from_annual, from_daily
-from ballast.models.market.estimators import estimate_all
+from ballast.models.market.estimators import Estimate, estimate_all
+from ballast.models.market.loss_tail import observed_curve
+from ballast.models.market.misfit import misses_bootstrap, misses_sample
 from ballast.models.market.scaling import floor_exponent, pinned_exponent
-from ballast.models.market.series import FIRM, daily_pnl
+from ballast.models.market.series import daily_pnl
 from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.errors import ConfigError, DataError
+from ballast.schemas.gaps import FIRM
 from ballast.schemas.records.market import TailCalibration, TailEstimate, TailEvidence, TailFit
 from ballast.schemas.results import Result, Tables
-from ballast.schemas.settings import Settings
+from ballast.schemas.settings import Estimator, Settings
 
 RESAMPLES = 200
 FEWEST_DAYS, ENOUGH_DAYS = 250, 1250
@@ -84,7 +87,8 @@ def _calibrate_component(
             days = daily.index.to_numpy("datetime64[D]")
             warnings += _gap_warning(component, days)
             history = from_daily(sample.losses, 365 if _has_weekends(days) else 250, market.block_days)
-        fitted = fit_tail(history, market.var_confidence, settings.confidence, market.seed)
+        fitted = fit_tail(history, market.var_confidence, settings.confidence, market.seed, market.estimator)
+        warnings += [_miss_warning(component, market.estimator, miss) for miss in fitted.warnings]
 
     series = daily.to_numpy()
     testable = len(series) >= FEWEST_DAYS and np.ptp(series) > 0
@@ -138,10 +142,13 @@ def _gap_warning(component: str, days: np.ndarray) -> list[str]:
     ]
 
 
-def fit_tail(history: AnnualLosses, shallow: float, deep: float, seed: int) -> Result[TailFit]:
+def fit_tail(
+    history: AnnualLosses, shallow: float, deep: float, seed: int, chosen: Estimator = "loss_tail"
+) -> Result[TailFit]:
     """Every estimate of r, floored at the normal's, with its 95% interval over resampled histories.
 
-    The table `tail` sets the observed losses beside the fitted ones.
+    The table `tail` sets the observed losses beside the Student-t's (`fitted`) and the `chosen` estimator's, and a
+    warning says if that one misses them.
     """
     law = history.law
     floor = floor_exponent(shallow, deep)
@@ -150,24 +157,45 @@ def fit_tail(history: AnnualLosses, shallow: float, deep: float, seed: int) -> R
     # The fits are tiny. Beside a simulation, BLAS threads waiting for a core would slow them tenfold.
     with threadpool_limits(1, "blas"):
         estimates, student = estimate_all(law, shallow, deep)
-        replicas = [estimate_all(other, shallow, deep)[0] for other in resampled if np.ptp(other.losses) > 0]
-    estimators = {}
-    for name, estimate in estimates.items():
-        r = max(estimate.r, floor)
-        low, high = np.quantile([max(replica[name].r, floor) for replica in replicas], [0.025, 0.975])
-        estimators[name] = TailEstimate(
-            r=r,
-            ci_low=min(float(low), r),
-            ci_high=max(float(high), r),
-            floored=bool(estimate.r < floor),
-            distance=estimate.distance,
-        )
+        replicas = [_floored(other, shallow, deep) for other in resampled if np.ptp(other.losses) > 0]
+    estimators = {name: _with_interval(name, estimate, replicas, floor) for name, estimate in estimates.items()}
     exceedances = _EXCEEDANCES[_EXCEEDANCES * law.draws >= 1] if law.draws else _EXCEEDANCES
     tail = pd.DataFrame(
         {
             "exceedance": exceedances,
-            "observed": [law.quantile(1 - exceedance) for exceedance in exceedances],
-            "fitted": student.location + student.scale * stdtrit(student.nu, 1 - exceedances),
+            "observed": observed_curve(law)(exceedances),
+            "fitted": student.curve(exceedances),
+            "chosen": estimates[chosen].curve(exceedances),
         }
     )
-    return Result.of(TailFit(nu=student.nu, estimators=estimators, direct_ec=law.quantile(deep)), {"tail": tail})
+    if law.quantile(shallow) <= 0 < law.quantile(deep):
+        miss: str | None = f"its {shallow:.1%} point is no worse than the mean, so no r reaches the losses past it"
+    elif law.draws:
+        miss = misses_sample(law, estimates[chosen].curve, shallow, deep)
+    else:
+        differences = [replica[chosen] - replica["loss_tail"] for replica in replicas]
+        miss = misses_bootstrap(estimators[chosen].r, estimators["loss_tail"].r, differences, shallow, deep)
+    fit = TailFit(nu=student.nu, estimators=estimators, direct_ec=law.quantile(deep))
+    return Result.of(fit, {"tail": tail}, [miss] if miss else [])
+
+
+def _floored(law: LossDistribution, shallow: float, deep: float) -> dict[str, float]:
+    floor = floor_exponent(shallow, deep)
+    return {name: max(estimate.r, floor) for name, estimate in estimate_all(law, shallow, deep)[0].items()}
+
+
+def _with_interval(name: str, estimate: Estimate, replicas: list[dict[str, float]], floor: float) -> TailEstimate:
+    r = max(estimate.r, floor)
+    low, high = np.quantile([replica[name] for replica in replicas], [0.025, 0.975])
+    return TailEstimate(
+        r=r,
+        ci_low=min(float(low), r),
+        ci_high=max(float(high), r),
+        floored=bool(estimate.r < floor),
+        distance=estimate.distance,
+    )
+
+
+def _miss_warning(component: str, chosen: Estimator, miss: str) -> str:
+    cure = "Supply a longer history" if chosen == "loss_tail" else 'Set market.estimator = "loss_tail"'
+    return f"The {chosen} fit misses the observed tail of {component}: {miss}. {cure}, or pin market.r."

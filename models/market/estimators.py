@@ -1,6 +1,7 @@
 """Estimators of the tail exponent r from a centred one-year loss distribution. A loss is positive.
 
-student_t     ln(q_deep / q_shallow) / ln((1 − shallow) / (1 − deep)), of a Student-t fitted to the whole law
+loss_tail     ln(q_deep / q_shallow) / ln((1 − shallow) / (1 − deep)), read from the loss side alone
+student_t     the same ratio, of a Student-t fitted to the whole law
 inverse_nu    1/ν of that fit, which holds only far out in the tail
 hill          the mean of ln(loss / threshold) over the worst 1%
 gpd           the same ratio of quantiles, of a generalised Pareto law fitted to the worst 5%
@@ -13,10 +14,10 @@ import scipy
 from scipy.special import digamma, gammaln, stdtr, stdtrit
 
 from ballast.models.distribution import LossDistribution
-from ballast.models.market.scaling import implied_exponent
+from ballast.models.market.loss_tail import Curve, loss_curve, observed_curve, past_threshold, worst
+from ballast.models.market.scaling import floor_exponent, implied_exponent
 
 HILL_SHARE, GPD_SHARE = 0.01, 0.05  # how much of the distribution each tail fit reads
-FEWEST_IN_TAIL = 10
 NU_RANGE = (1.5, 500.0)
 _BINS = 600
 
@@ -27,9 +28,7 @@ class Estimate:
 
     r: float
     distance: float
-
-
-_NO_TAIL = Estimate(0.0, 1.0)
+    curve: Curve
 
 
 @dataclass(frozen=True)
@@ -40,15 +39,8 @@ class StudentFit:
     location: float
     scale: float
 
-
-@dataclass(frozen=True)
-class _Tail:
-    """The losses past a threshold."""
-
-    threshold: float
-    mass: float  # the probability of being past it
-    losses: np.ndarray
-    odds: np.ndarray  # given that
+    def curve(self, exceedances: np.ndarray) -> np.ndarray:
+        return self.location + self.scale * stdtrit(self.nu, 1 - exceedances)
 
 
 def estimate_all(law: LossDistribution, shallow: float, deep: float) -> tuple[dict[str, Estimate], StudentFit]:
@@ -56,12 +48,33 @@ def estimate_all(law: LossDistribution, shallow: float, deep: float) -> tuple[di
     fit = fit_student(law)
     distance = _distance(stdtr(fit.nu, (law.losses - fit.location) / fit.scale), law.probabilities)
     estimates = {
-        "student_t": Estimate(student_exponent(fit.nu, shallow, deep), distance),
-        "inverse_nu": Estimate(1 / fit.nu, distance),
+        "loss_tail": _loss_tail(law, shallow, deep),
+        "student_t": Estimate(student_exponent(fit.nu, shallow, deep), distance, fit.curve),
+        "inverse_nu": Estimate(1 / fit.nu, distance, _power_law(fit, shallow, deep)),
         "hill": _hill(law),
         "gpd": _generalised_pareto(law, shallow, deep),
     }
     return estimates, fit
+
+
+def _loss_tail(law: LossDistribution, shallow: float, deep: float) -> Estimate:
+    curve = loss_curve(law, deep)
+    exceedances = np.geomspace(1 - shallow, 1 - deep, 8)
+    losses = curve(exceedances)
+    distance = np.max(np.abs(law.exceedance(losses) - exceedances)) / (1 - shallow)
+    r = implied_exponent(float(losses[0]), float(losses[-1]), shallow, deep)
+    return Estimate(r, min(float(distance), 1.0), curve)
+
+
+def _power_law(fit: StudentFit, shallow: float, deep: float) -> Curve:
+    """What r = 1/ν makes of the fit: past the level of VaR, losses grow as that power, or as the floor's."""
+
+    def curve(exceedances: np.ndarray) -> np.ndarray:
+        power = max(1 / fit.nu, floor_exponent(shallow, deep))
+        start = np.maximum(exceedances, 1 - shallow)
+        return fit.curve(start) * (start / exceedances) ** power
+
+    return curve
 
 
 def student_exponent(nu: float, shallow: float, deep: float) -> float:
@@ -110,30 +123,25 @@ def _distance(fitted: np.ndarray, probabilities: np.ndarray) -> float:
     return float(np.max(np.abs(fitted - observed)))
 
 
-def _worst(law: LossDistribution, share: float) -> _Tail:
-    """The worst share of the losses, or more of a small sample."""
-    if law.draws:
-        share = max(share, FEWEST_IN_TAIL / law.draws)
-    threshold = law.quantile(1 - share)
-    past = law.losses > threshold
-    mass = float(law.probabilities[past].sum())
-    return _Tail(threshold, mass, law.losses[past], law.probabilities[past] / (mass or 1))
+def _no_tail(law: LossDistribution) -> Estimate:
+    return Estimate(0.0, 1.0, observed_curve(law))
 
 
 def _hill(law: LossDistribution) -> Estimate:
-    tail = _worst(law, HILL_SHARE)
+    tail = worst(law, HILL_SHARE)
     if tail.threshold <= 0 or not tail.mass:
-        return _NO_TAIL
+        return _no_tail(law)
     multiples = tail.losses / tail.threshold
     r = float(tail.odds @ np.log(multiples))
-    return Estimate(r, _distance(1 - multiples ** (-1 / r), tail.odds))
+    curve = past_threshold(law, tail, lambda exceedances: tail.threshold * (tail.mass / exceedances) ** r)
+    return Estimate(r, _distance(1 - multiples ** (-1 / r), tail.odds), curve)
 
 
 def _generalised_pareto(law: LossDistribution, shallow: float, deep: float) -> Estimate:
     """P(excess > x) = (1 + θ·x)^(−1/ξ), by the likelihood profiled on θ."""
-    tail = _worst(law, max(GPD_SHARE, 1 - shallow))
+    tail = worst(law, max(GPD_SHARE, 1 - shallow))
     if not tail.mass:
-        return _NO_TAIL
+        return _no_tail(law)
     unit = float(tail.odds @ (tail.losses - tail.threshold))
     excess = (tail.losses - tail.threshold) / unit
 
@@ -150,4 +158,5 @@ def _generalised_pareto(law: LossDistribution, shallow: float, deep: float) -> E
         return tail.threshold + unit / theta * ((tail.mass / (1 - level)) ** xi - 1)
 
     r = implied_exponent(quantile(shallow), quantile(deep), shallow, deep)
-    return Estimate(r, _distance(1 - (1 + theta * excess) ** (-1 / xi), tail.odds))
+    curve = past_threshold(law, tail, lambda exceedances: np.array([quantile(level) for level in 1 - exceedances]))
+    return Estimate(r, _distance(1 - (1 + theta * excess) ** (-1 / xi), tail.odds), curve)

@@ -10,16 +10,17 @@ from ballast.schemas.records.market import ComponentCapital, MarketCapital
 
 
 def tail_fit(tail: pd.DataFrame) -> Chart:
-    """`tail` is the `market_tail` table."""
+    """`tail` is the `market_tail` table. That of an older run has the Student-t fit alone."""
+    column, fit = ("chosen", "chosen estimator's") if "chosen" in tail else ("fitted", "Student-t")
     with canvas() as axes:
         for colour, (component, points) in zip(SERIES, tail.groupby("component", sort=False)):
             label = COMPONENTS[str(component)]
             chances = points["exceedance"]
             axes.semilogy(points["observed"], chances, "o", color=colour, markersize=2.5, label=label)
-            axes.semilogy(points["fitted"], chances, color=colour, linewidth=1)
+            axes.semilogy(points[column], chances, color=colour, linewidth=1)
         label_as_exceedance(axes)
         axes.legend()
-        note = "Dots: one-year losses from the history. Lines: the Student-t fit."
+        note = f"Dots: one-year losses from the history. Lines: the {fit} fit."
         return Chart("The tail behind r", to_svg(axes), note)
 
 
@@ -28,7 +29,8 @@ def ec_by_estimator(market: MarketCapital) -> Chart:
     components = list(market.components.values())
     totals = {"Reported": market.ec}
     for estimator, label in ESTIMATORS.items():
-        totals[label] = sum(_ec_under(estimator, component) for component in components)
+        if any(estimator in component.estimators for component in components):
+            totals[label] = sum(_ec_under(estimator, component) for component in components)
     direct = [component.direct_ec for component in components if component.direct_ec is not None]
     if len(direct) == len(components):
         totals["Direct"] = sum(direct)

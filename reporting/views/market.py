@@ -4,7 +4,13 @@ from ballast.reporting.view import Columns, Line, View
 from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.records.market import ComponentCapital, MarketCapital
 
-ESTIMATORS = {"student_t": "Student-t ratio", "inverse_nu": "1/ν", "hill": "Hill", "gpd": "Generalised Pareto"}
+ESTIMATORS = {
+    "loss_tail": "Loss tail",
+    "student_t": "Student-t ratio",
+    "inverse_nu": "1/ν",
+    "hill": "Hill",
+    "gpd": "Generalised Pareto",
+}
 
 
 def market_views(market: MarketCapital) -> list[View]:
