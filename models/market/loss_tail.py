@@ -59,8 +59,13 @@ def observed_curve(law: LossDistribution) -> Curve:
 
 def past_threshold(law: LossDistribution, tail: Tail, fitted: Curve) -> Curve:
     """A fit past the tail's threshold, and the observed losses before it."""
-    observed = observed_curve(law)
-    return lambda exceedances: np.where(exceedances < tail.mass, fitted(exceedances), observed(exceedances))
+
+    def curve(exceedances: np.ndarray) -> np.ndarray:
+        losses, before = fitted(exceedances), exceedances >= tail.mass
+        losses[before] = observed_curve(law)(exceedances[before])
+        return losses
+
+    return curve
 
 
 def loss_curve(law: LossDistribution, deep: float) -> Curve:
@@ -72,15 +77,15 @@ def loss_curve(law: LossDistribution, deep: float) -> Curve:
     left = 1.0
     for share in SHARES:
         fit = _fit_pareto(law, worst(law, share))
-        is_last_resort = share == SHARES[-1] and not reaches_deep
-        weight = left if is_last_resort else left * fit.trust
+        is_highest = share == SHARES[-1] or share * law.draws <= FEWEST_IN_TAIL
+        weight = left if is_highest and not reaches_deep else left * fit.trust
         weighted.append((weight, fit.curve))
         left -= weight
         if not left:
             break
     if left:
         weighted.append((left, observed_curve(law)))
-    return lambda exceedances: np.sum([weight * curve(exceedances) for weight, curve in weighted], axis=0)
+    return lambda exceedances: np.sum([weight * curve(exceedances) for weight, curve in weighted if weight], axis=0)
 
 
 def _lattice_curve(law: LossDistribution) -> Curve:
