@@ -135,8 +135,8 @@ def _stressed_understatements(
 ) -> Iterator[Fault]:
     given = pd.DataFrame({name: pd.Series(True, desks.figures.index) for name, desks in stressed.items()})
     dates = sorted({day for desks in var.values() for day in desks.figures.index})
-    if given.empty or given.index.max() < dates[-LONGEST_GAP:][0]:
-        return  # the book has no stressed VaR
+    if given.empty or len(stressed) < len(var) or given.index.max() < dates[-LONGEST_GAP:][0]:
+        return  # the book has no stressed VaR, or never had a whole one: the view says that it has no such charge
     given = given.reindex(columns=list(var)).sort_index().notna().tail(LONGEST_GAP)
     complete = given.index[given.all(axis=1) & (given.index >= today - WEEK)]
     if complete.empty:

@@ -125,7 +125,9 @@ def _check_terms_are_given(book: TradingBook) -> Iterator[Problem]:
 def _check_recovery(book: TradingBook) -> Iterator[Problem]:
     columns = [name for name in ("lgd", "recovery") if name in book.table]
     if columns:
-        lacking = book.is_priced & ~book.given["lgd"] & ~book.given["recovery"] & ~book.given["seniority"]
+        lacking = book.is_priced & ~book.given["lgd"] & ~book.given["recovery"]
+        if "seniority" in book.table:
+            lacking &= ~book.given["seniority"]
         yield BadCells(lacking, columns[0], "is blank", "Fill it in, or set `fill`")
     if len(columns) == 2:
         disagree = (book.table["lgd"] + book.table["recovery"] - 1).abs() > 1e-6

@@ -4,6 +4,7 @@
 
 for each of general, equity-specific and debt-specific VaR, and the three add. VaR is a one-day loss, positive and in
 the book's currency, and T is the days in a year. r is pinned, or calibrated on one-year losses.
+VaR at another level puts that level in K, and VaR over h days takes √(T/h).
 """
 
 from collections.abc import Mapping

@@ -7,7 +7,8 @@ from books import TODAY, ballast, write_book
 
 from ballast.analysis import load_book
 from ballast.models.market import market_capital
-from ballast.models.market.regulatory import has_backtest_gaps, has_desk_gaps, var_view, weekly_rule, with_total
+from ballast.models.market.firm_backtest import has_backtest_gaps
+from ballast.models.market.regulatory import has_desk_gaps, var_view, weekly_rule, with_total
 from ballast.schemas import DataError, Settings
 from ballast.schemas.records.regulatory import RegulatoryView
 from ballast.schemas.settings import Market
@@ -78,7 +79,7 @@ def test_a_book_with_a_desk_missing_is_refused_and_runs_once_the_rule_is_graded(
         (desk("FX", stressed=np.nan), "stressed VaR of 2026-06-30 lacks FX"),
         (without(desk("TOTAL", 5e6, 9e6), DAYS[-1:], "stressed_var"), "stressed VaR of 2026-06-30 lacks TOTAL"),
         (without(desk("FX", component="debt_specific"), DAYS[-1:], "stressed_var"), "debt_specific .* every desk"),
-        (desk("FX", stressed=np.nan, component="debt_specific"), "has the stressed VaR of debt_specific"),
+        (without(desk("FX", component="debt_specific"), DAYS[-10:], "stressed_var"), "has the stressed VaR of debt"),
     ],
 )
 def test_the_models_refuse_unchecked_tables_that_would_understate_capital(other, cause):
@@ -144,6 +145,11 @@ def test_stale_stressed_var_is_refused_or_by_choice_left_out():
     with pytest.raises(DataError, match="stale_stressed_var"):
         run(var)
     _, view, warnings = run(var, settings=graded("stale_stressed_var"))
+    assert view.stressed_var is None and "leaves it out" in warnings
+
+
+def test_a_component_that_never_had_stressed_var_leaves_no_partial_charge():
+    _, view, warnings = run(feed(desk("Rates"), desk("Credit", stressed=np.nan, component="debt_specific")))
     assert view.stressed_var is None and "leaves it out" in warnings
 
 
