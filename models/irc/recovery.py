@@ -22,6 +22,8 @@ from ballast.models.frames import numbers, texts
 from ballast.models.pricing.prices import Default
 from ballast.schemas.settings import Irc
 
+_FLAT = 1e-12  # a net amount under this share of the gross one is rounding
+
 
 def seniority_lgds(positions: pd.DataFrame, settings: Irc) -> np.ndarray:
     """The LGD that each position's seniority stands for; NaN where it states none."""
@@ -44,7 +46,7 @@ class Settlement:
 
     rank: np.ndarray
     is_swap: np.ndarray
-    size: np.ndarray  # the gross amount that LGD applies to, in the book's currency
+    size: np.ndarray  # the amount that LGD applies to, in the book's currency; negative if it offsets a like holding
 
     def _mean(self, values: np.ndarray, among: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each holding, the size of its rank's holdings `among` these, and the mean of their values by size."""
@@ -72,10 +74,18 @@ class Settlement:
 
 
 def _settlement(holdings: pd.DataFrame, default: Default, counts: np.ndarray | bool = True) -> Settlement:
-    """Only the holdings that `counts` weigh, and a position weighs once however many holdings it has."""
-    size = np.nan_to_num(np.abs(default.exposure)) * holdings["fx"].to_numpy(float)
+    """Only the holdings that `counts` weigh, and a position weighs once however many holdings it has.
+
+    Holdings that settle alike are netted first, so that a trade and its reversal weigh nothing.
+    """
     weighs = counts & ~holdings["position"].duplicated().to_numpy()
-    return Settlement(ranks_of(holdings), default.is_swap, np.where(weighs, size, 0))
+    amount = np.where(weighs, np.nan_to_num(default.exposure) * holdings["fx"].to_numpy(float), 0)
+    rank = ranks_of(holdings)
+    terms = pd.DataFrame({"rank": rank, "swap": default.is_swap, "lgd": default.lgd, "lowest": default.lowest_lgd})
+    alike = terms.round(9).groupby(list(terms), dropna=False).ngroup().to_numpy(int)
+    net, gross = np.bincount(alike, amount), np.bincount(alike, np.abs(amount))
+    direction = np.where(np.abs(net) > _FLAT * gross, np.sign(net), 0)
+    return Settlement(rank, default.is_swap, amount * direction[alike])
 
 
 def settle(holdings: pd.DataFrame, default: Default, modelled: np.ndarray) -> Default:
