@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from ballast.cli.options import AsJson, Facility, RunId, StorePath
-from ballast.cli.output import present, working
+from ballast.cli.output import present, present_result, working
 
 if TYPE_CHECKING:
     from ballast.schemas.records.runs import DailyCapital, Replay
@@ -96,7 +96,7 @@ def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> N
     """Recompute a run from its stored inputs, and compare."""
     with working(as_json):
         from ballast import analysis
-        from ballast.reporting.views.audit import code_changes, differences
+        from ballast.reporting.views.audit import code_changes, corrections, differences
         from ballast.schemas.errors import VerificationError
         from ballast.store import locate_store
 
@@ -104,7 +104,8 @@ def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> N
     outcome = result.record
     compared = f"{outcome.figures:,} figures and {outcome.tables} tables"
     closing = f"{outcome.run_id}: its {compared} replay {_verdict(outcome)}."
-    present(result.figures, as_json, [differences(outcome), code_changes(outcome)], closing=closing)
+    views = [differences(outcome), corrections(outcome), code_changes(outcome)]
+    present_result(result, as_json, views, closing=closing)
     if not outcome.identical:
         raise Exit(VerificationError.exit_code)
 
@@ -114,6 +115,8 @@ def _verdict(outcome: "Replay") -> str:
         return "identical"
     if outcome.identical:
         return "identical to nine digits"
+    if outcome.corrections:
+        return f"DIFFERENT, after the correction of {', '.join(each.name for each in outcome.corrections)}"
     return "DIFFERENT"
 
 

@@ -1,10 +1,14 @@
 """Recomputing a stored run from its stored inputs and settings alone."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from ballast.analysis.audit.corrections import corrections_behind
 from ballast.analysis.books.book import Book, stored_book
 from ballast.analysis.books.earlier_runs import FromStore
 from ballast.analysis.books.loading import validated_book
+from ballast.analysis.books.older_runs import contract_of, is_of_version_1_0, later_findings
 from ballast.analysis.daily.aggregation import capital
 from ballast.analysis.daily.credit import rebuild_grid
 from ballast.analysis.provenance import code_version
@@ -13,6 +17,7 @@ from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.reader import read_feed, reading_order
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.records.base import Record
+from ballast.schemas.records.quality import Finding
 from ballast.schemas.records.runs import Difference, Replay
 from ballast.schemas.results import Result, flatten
 from ballast.store import Run, files
@@ -25,7 +30,10 @@ _NOT_RECOMPUTED = ("format_version", "run_id", "report", "warnings", "explain")
 def replay(run: Run) -> Result[Replay]:
     """Read the stored files again, validate and calculate with no cache, and compare every figure and table."""
     run.store.verify(run.id)
-    result = _recalculate(run, _read_again(run))
+    then = stored_book(run)
+    now = _read_again(run, then)
+    later = later_findings(run.manifest, now.quality.faults)
+    result = _recalculate(run, _without_findings(now, later))
     stored = dict(flatten({key: value for key, value in run.figures.items() if key not in _NOT_RECOMPUTED}))
     replayed = dict(flatten(result.figures))
     differences = [
@@ -46,16 +54,22 @@ def replay(run: Run) -> Result[Replay]:
         tables=len(run.table_names),
         bit_for_bit=not differences and all(value == replayed.get(path) for path, value in stored.items()),
         differences=differences,
+        corrections=corrections_behind(differences, then, now) if is_of_version_1_0(run.manifest) else [],
         code_changes={
             part: [then, code.get(part)] for part, then in run.manifest["code"].items() if then != code.get(part)
         },
     )
-    return Result.of(outcome)
+    warnings = [f"A later rule, `{each.rule}`, finds fault with its {each.feed}: {each.cause}." for each in later]
+    return Result.of(outcome, warnings=warnings)
 
 
-def _read_again(run: Run) -> Book:
+def _without_findings(book: Book, findings: list[Finding]) -> Book:
+    faults = [fault for fault in book.quality.faults if fault not in findings]
+    return replace(book, checks=Result.of(replace(book.quality, faults=faults), book.checks.tables))
+
+
+def _read_again(run: Run, then: Book) -> Book:
     """From the files as they were received, and not from the tables that the run made of them."""
-    then = stored_book(run)
     sources = {
         feed: Source(stored["source"], run.input(stored["sha256"]))
         for feed, stored in run.manifest["inputs"].items()
@@ -63,7 +77,10 @@ def _read_again(run: Run) -> Book:
     }
     readings: dict[str, Reading] = {}
     for group in reading_order(list(sources)):
-        readings |= {feed: read_feed(feed, sources[feed], then.settings, then.as_of, readings) for feed in group}
+        readings |= {
+            feed: read_feed(feed, sources[feed], then.settings, then.as_of, readings, contract_of(run.manifest, feed))
+            for feed in group
+        }
     saved = {"saved_grid": then.tables["saved_grid"]} if "saved_grid" in then.tables else {}
     return validated_book(readings, then.settings, then.as_of, FromStore(then.earlier, saved))
 

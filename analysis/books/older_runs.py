@@ -1,12 +1,17 @@
 """How a run that an earlier version stored is read today: with that version's settings and columns."""
 
+from collections.abc import Sequence
+
 from ballast.schemas.contracts import CONTRACTS, Contract, feed_kind
 from ballast.schemas.records.base import Figures
+from ballast.schemas.records.quality import Finding
 from ballast.schemas.stored import Manifest
 
 # The settings of [irc] that version 1.0 did not have, at the values that give its behaviour.
 _IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata"}
 _POSITION_COLUMNS_AFTER_1_0 = ("seniority", "pd", "group")
+# Its later rules, which never stop one of its runs.
+RULES_AFTER_1_0 = ("side", "missing_desk", "stale_stressed_var")
 
 
 def is_of_version_1_0(manifest: Manifest) -> bool:
@@ -16,7 +21,10 @@ def is_of_version_1_0(manifest: Manifest) -> bool:
 def settings_of(manifest: Manifest) -> Figures:
     """A setting that the manifest lacks means the behaviour of the version that wrote it, and not today's default."""
     settings = manifest["settings"]
-    return settings | {"irc": _IRC_OF_1_0 | settings["irc"]}
+    if not is_of_version_1_0(manifest):
+        return settings
+    severity = dict.fromkeys(RULES_AFTER_1_0, "warning") | settings["quality"]["severity"]
+    return settings | {"irc": _IRC_OF_1_0 | settings["irc"], "quality": settings["quality"] | {"severity": severity}}
 
 
 def contract_of(manifest: Manifest, feed: str) -> Contract:
@@ -25,3 +33,8 @@ def contract_of(manifest: Manifest, feed: str) -> Contract:
     if feed != "positions" or not is_of_version_1_0(manifest):
         return contract
     return contract.without(_POSITION_COLUMNS_AFTER_1_0)
+
+
+def later_findings(manifest: Manifest, findings: Sequence[Finding]) -> list[Finding]:
+    """Those of rules that the run's version did not have."""
+    return [finding for finding in findings if finding.rule in RULES_AFTER_1_0 and is_of_version_1_0(manifest)]

@@ -62,6 +62,12 @@ def _as_text(figure: object) -> str:
     return "" if figure is None else str(figure)
 
 
+def corrections(replay: Replay) -> View:
+    lines = [Line([correction.name, correction.description]) for correction in replay.corrections]
+    note = "No setting undoes these. Run the date again to supersede the stored figures."
+    return View("Corrections that move this run", {"Correction": "text", "What was wrong": "text"}, lines, note)
+
+
 def code_changes(replay: Replay) -> View:
     lines = [Line([part, then, now]) for part, (then, now) in replay.code_changes.items()]
     return View("The code has changed", {"Part": "text", "Then": "text", "Now": "text"}, lines).without_empty_columns()

@@ -119,6 +119,13 @@ class Difference(Record):
     replayed: object
 
 
+class Correction(Record):
+    """A wrong result of the run's version, which no setting brings back."""
+
+    name: str
+    description: str
+
+
 class Replay(Record):
     """A stored run against its recomputation."""
 
@@ -129,5 +136,7 @@ class Replay(Record):
     tables: int
     bit_for_bit: bool
     differences: Sequence[Difference]
+    corrections: Sequence[Correction]
+    """Those that move this run, if it differs."""
     code_changes: Mapping[str, Sequence[str | None]]
     """Each part of the code whose version differs: then, and now."""
