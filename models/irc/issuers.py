@@ -65,16 +65,24 @@ def describe_issuers(positions: pd.DataFrame, tables: Tables, settings: Irc) -> 
     issuers["asset_correlation"] = correlations.groupby(by_issuer).max()
     warnings += _disagreement(positions, correlations, "asset correlation", "The highest is used")
 
-    pds = pd.Series(numbers(positions, "pd"), positions.index)
+    worst_states = states.groupby(by_issuer).max().to_numpy(int)
+    of_worst_rating = pd.Series(rating_pds(issuers, matrices, worst_states), issuers.index)
+    pds = _position_pds(positions, states, by_issuer.map(of_worst_rating))
     issuers["own_pd"] = pds.groupby(by_issuer).max().clip(lower=settings.pd_floor)
     warnings += _disagreement(positions, pds, "PD", "The highest is used")
 
-    worst_states = states.groupby(by_issuer).max().to_numpy(int)
     issuers["quoted_state"] = np.where(issuers["own_pd"] >= 1, default_states(issuers, matrices), worst_states)
     warnings += _surprising_pds(issuers, matrices)
     worst_notches = pd.Series(notch_places(labels), positions.index).groupby(by_issuer).max().to_numpy()
     issuers = _with_notches(issuers, matrices, worst_notches, settings)
     return Issuers(rated(issuers, matrices, issuers["quoted_state"].to_numpy(int)), matrices, states, tuple(warnings))
+
+
+def _position_pds(positions: pd.DataFrame, states: pd.Series, of_worst_rating: pd.Series) -> pd.Series:
+    """An own PD holds for the issuer's positions that give none, unless they are rated worse than all that give one."""
+    pds = pd.Series(numbers(positions, "pd"), positions.index)
+    worst_with_a_pd = states.where(pds.notna()).groupby(positions["key"]).transform("max")
+    return pds.mask(states > worst_with_a_pd, of_worst_rating)
 
 
 def rated(issuers: pd.DataFrame, matrices: Matrices, states: np.ndarray) -> pd.DataFrame:

@@ -98,11 +98,21 @@ def settle(holdings: pd.DataFrame, default: Default, modelled: np.ndarray) -> De
     settled = _settlement(holdings, default, modelled | is_bond).shared(own[:, None])[:, 0]
     loss = np.where(modelled, default.loss + default.exposure * (settled - default.lgd), default.loss)
 
-    # A swap with no notional is as large as its payment implies, at the LGD of its issuer's bonds.
+    return _with_swaps_sized(holdings, replace(default, loss=loss), _settlement(holdings, default).of_bonds(own))
+
+
+def _with_swaps_sized(holdings: pd.DataFrame, default: Default, lgd_of_bonds: np.ndarray) -> Default:
+    """A swap of unknown size is as large as its loss implies at its issuer's bonds' LGD, and at most its notional."""
     unsized = np.isnan(default.exposure)
-    lgd = np.where(unsized, _settlement(holdings, default).of_bonds(own), default.lgd)
-    implied_notional = np.divide(loss, lgd, out=np.zeros(len(lgd)), where=lgd > 0)
-    return replace(default, loss=loss, lgd=lgd, exposure=np.where(unsized, implied_notional, default.exposure))
+    amount = np.abs(default.loss)
+    size = np.divide(amount, lgd_of_bonds, out=np.zeros(len(amount)), where=lgd_of_bonds > 0)
+    size = np.fmin(size, np.abs(numbers(holdings, "notional")))
+    lgd = np.divide(amount, size, out=np.ones(len(size)), where=size > 0).clip(0, 1)
+    return replace(
+        default,
+        lgd=np.where(unsized, lgd, default.lgd),
+        exposure=np.where(unsized, np.sign(default.loss) * size, default.exposure),
+    )
 
 
 def default_losses(holdings: pd.DataFrame, default: Default, mean_lgd: np.ndarray, settings: Irc) -> np.ndarray:

@@ -16,9 +16,10 @@ import pandas as pd
 
 from ballast.models.engine.legs import SCHEDULE_MONTHS, Schedule
 from ballast.models.frames import numbers
+from ballast.models.irc.issuers import default_states
 from ballast.models.irc.recovery import default_losses, seniority_lgds, settle, stated_lgds
 from ballast.models.irc.trading_book import TradingBook
-from ballast.models.irc.valuation_warnings import valuation_warnings
+from ballast.models.irc.valuation_warnings import floor_warnings, valuation_warnings
 from ballast.models.pricing.market import Market
 from ballast.models.pricing.prices import Default, Prices, at_state, gathered
 from ballast.models.pricing.products import OWN_VALUES, price, products_of
@@ -63,6 +64,7 @@ class Valuation:
 def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) -> Valuation:
     positions = book.by_position("issuer", "matrix", "state", "quoted_state")
     positions["modelled"] = ~np.isin(products_of(positions), [OWN_VALUES, "equity"])
+    positions["steps_to_worst"] = default_states(positions, book.matrices) - 1 - positions["state"]
     holdings = _holdings(positions.assign(lgd=_lgds(positions, settings)))
     count = len(holdings)
     value = np.zeros(count)
@@ -86,7 +88,9 @@ def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) ->
         default = settle(holdings, default, holdings["modelled"].to_numpy(bool))
     default = replace(default, loss=default.loss + 0.0)  # a short that loses nothing loses 0, not −0
     outweighed = 0 if book.default_only else int(time_outweighs[: len(positions)].sum())
-    warnings = valuation_warnings(positions, default, outweighed, settings)
+    warnings = list(valuation_warnings(positions, default, outweighed, settings))
+    if settings.recovery_on == "face" and not book.default_only:
+        warnings += floor_warnings(positions, default, losses)
     return Valuation(holdings, value, quoted_value, losses, default, default.lgd, tuple(warnings))
 
 

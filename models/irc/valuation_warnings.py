@@ -31,6 +31,21 @@ def valuation_warnings(positions: pd.DataFrame, default: Default, outweighed: in
         )
 
 
+def floor_warnings(positions: pd.DataFrame, default: Default, migration_losses: np.ndarray) -> Iterator[str]:
+    """The bonds so near their recovery that their migration risk is cut short. The losses are worst rating first."""
+    rows = np.arange(len(positions))
+    on_default = np.abs(default.loss[rows])
+    steps_to_worst = positions["steps_to_worst"].to_numpy()
+    one_step_down = np.abs(migration_losses[rows, np.maximum(steps_to_worst - 1, 0)])
+    is_bond = positions["modelled"].to_numpy(bool) & ~default.is_swap[rows]
+    floored = is_bond & (steps_to_worst > 1) & (on_default > 0) & (one_step_down >= on_default * (1 - _ROUNDING))
+    if floored.any():
+        yield (
+            f"{_listed(positions, floored)} would fall to their recovery on a downgrade of one step, and can lose no "
+            "more. Check their LGDs: a long bond with a low coupon may recover less than others of its issuer."
+        )
+
+
 def _listed(positions: pd.DataFrame, chosen: np.ndarray) -> str:
     return f"{counted(int(chosen.sum()), 'position')} ({some(positions['position_id'][chosen], 3)})"
 
@@ -63,7 +78,7 @@ def _settled_otherwise(positions: pd.DataFrame, default: Default) -> Iterator[st
     if capped.any():
         yield (
             f"{_listed(positions, capped)} would recover more than they are worth today. The recovery is held to "
-            "their value, so their default costs nothing. Check their prices and LGDs."
+            "their value, so neither a default nor a downgrade costs anything. Check their prices and LGDs."
         )
     lgds = pd.Series(default.lgd[modelled]).groupby(ranks_of(positions)[modelled])
     disagree = (lgds.transform("max") - lgds.transform("min") > _ROUNDING).to_numpy()

@@ -3,7 +3,6 @@
 The loss on default is always the bank's. The values also imply an LGD, which matters only when LGD is drawn or shocked.
 """
 
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,11 @@ import pandas as pd
 from ballast.models.frames import numbers
 from ballast.models.pricing.market import Market, columns_by_state
 from ballast.models.pricing.prices import Default, Prices, at_state
+from ballast.schemas.errors import DataError, some
 
 PREFIX = "value_"
+_DEBT = ("bond", "floating")
+_LOWEST_PRICE_OF_DEBT = 0.2  # at the best rating; what is worth less for its notional is a derivative
 
 
 def has_own_values(positions: pd.DataFrame) -> np.ndarray:
@@ -23,12 +25,15 @@ def price_own_values(positions: pd.DataFrame, market: Market) -> Prices:
     given = positions[columns_by_state(market.states, positions, PREFIX, "positions")].to_numpy(float, copy=True)
     today, in_default = given[:, :-1], given[:, -1]
     today[np.arange(len(positions)), positions["quoted_state"].to_numpy()] = numbers(positions, "market_value")
+    if np.isnan(given).any():
+        lacking = some(positions["position_id"][np.isnan(given).any(axis=1)])
+        raise DataError.of(f"{lacking}: a state has no value", "Give one for every state", feed="positions")
     value = at_state(today, positions["state"])
     migrated = value[:, None] + (today - value[:, None]) * positions["spread_scale"].to_numpy()[:, None]
 
     default = _implied_by_value(value, in_default)
     if market.recovery_on_face:
-        default = _implied_by_notional(default, positions, value, in_default)
+        default = _implied_by_notional(default, positions, today[:, 0], value)
     return Prices(today, migrated, default)
 
 
@@ -47,32 +52,29 @@ def _implied_by_value(value: np.ndarray, in_default: np.ndarray) -> Default:
     )
 
 
-def _implied_by_notional(
-    by_value: Default, positions: pd.DataFrame, value: np.ndarray, in_default: np.ndarray
-) -> Default:
-    """In default, debt is worth (1 − LGD) × notional, and a swap −LGD × notional.
+def _implied_by_notional(by_value: Default, positions: pd.DataFrame, at_best: np.ndarray, value: np.ndarray) -> Default:
+    """In default, debt is worth (1 − LGD) × notional, and a CDS −LGD × notional.
 
-    A CDS with no notional is a swap whose size is still to be found. Anything else without one stays `by_value`.
+    Another derivative's notional can dwarf what a default pays. If it is an asset that loses a share of its value, it
+    stays `by_value`. If not, it is a swap whose size is still to be found, as is a CDS with no notional.
     """
-    is_cds = (positions["instrument"] == "cds").to_numpy()
-    stated = np.where(positions["instrument"] == "zero", np.nan, numbers(positions, "notional"))
-    notional = np.where(by_value.loss != 0, np.copysign(stated, by_value.loss), stated)
+    instrument = positions["instrument"].to_numpy()
+    size = np.abs(np.where(instrument == "zero", np.nan, numbers(positions, "notional")))
+    in_default = value - by_value.loss
+    direction = np.sign(np.where(at_best != in_default, at_best - in_default, by_value.loss))  # 1 if long credit risk
+    notional = size * direction
     with np.errstate(divide="ignore", invalid="ignore"):
-        left_in_default = in_default / notional
-        price = value / notional
-    is_swap = is_cds | (left_in_default < 0)
-    par = np.where(is_swap, 0, 1)
+        left_in_default, price, best_price = in_default / notional, value / notional, at_best / notional
+    is_cds = instrument == "cds"
+    is_debt = ~is_cds & (left_in_default >= 0) & (np.isin(instrument, _DEBT) | (best_price >= _LOWEST_PRICE_OF_DEBT))
+    par = np.where(is_debt, 1, 0)
     lgd = par - left_in_default
-    fits = (lgd >= 0) & (lgd <= 1)
-    without = replace(
-        by_value,
-        lgd=np.where(is_cds, numbers(positions, "lgd"), by_value.lgd),
-        exposure=np.where(is_cds, np.nan, by_value.exposure),
-    )
+    fits = (is_cds | is_debt) & (lgd >= 0) & (lgd <= 1)
+    unsized = ~fits & (is_cds | ((size > 0) & (by_value.exposure == 0)))
     return Default(
         by_value.loss,
-        lgd=np.where(fits, lgd, without.lgd),
-        exposure=np.where(fits, notional, without.exposure),
+        lgd=np.select([fits, unsized], [lgd, numbers(positions, "lgd")], by_value.lgd),
+        exposure=np.select([fits, unsized], [notional, np.nan], by_value.exposure),
         lowest_lgd=np.where(fits, np.clip(par - price, 0, 1), 0),
-        is_swap=np.where(fits, is_swap, is_cds),
+        is_swap=is_cds | unsized,
     )

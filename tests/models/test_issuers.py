@@ -80,6 +80,44 @@ def test_an_own_pd_compounds_to_itself_over_the_year(months):
     np.testing.assert_allclose(1 - (1 - first_periods) ** (12 / months), [0.001, 0.02, 0.3])
 
 
+@pytest.mark.parametrize(("ratings", "wanted"), [(["BB", "BB"], 0.002), (["A", "BB"], ONE_YEAR_PDS["BB"])])
+def test_an_own_pd_holds_for_the_issuer_unless_a_position_without_one_is_rated_worse(ratings, wanted):
+    book = portfolio(bonds(issuer="Acme", rating=ratings, pd=[0.002, np.nan]))
+    assert book.legs.probabilities[0, 0] == pytest.approx(wanted, rel=1e-4)
+
+
+def test_a_bond_that_one_downgrade_takes_to_its_recovery_is_warned_of():
+    positions = bonds(rating="A", coupon=0.005, maturity=pd.Timestamp("2056-06-30"), market_value=[41.0, 60.0], lgd=0.6)
+    assert warned(portfolio(positions), "1 position (N0) would fall to their recovery")
+
+
+@pytest.mark.parametrize(
+    ("notional", "alive", "in_default", "at_risk"),
+    [
+        (100, 1, 1.06, -0.1),  # a swap that gains a trifle on default hedges a trifle
+        (1000, -10, -10, 0),
+        (100, 1, 10, -15),  # a bought put
+        (100, -1, -10, 15),
+        (1000, 10, 4, 10),  # a claim on the issuer for its value
+        (100, 0, -60, 100),  # as good as protection sold
+        (100, 0, -80, 100),
+        (100, 100, 70, 100),  # a loan
+    ],
+)
+def test_a_derivatives_recovery_risk_is_as_large_as_its_own_values_imply(notional, alive, in_default, at_risk):
+    terms = {
+        "instrument": "other",
+        "notional": notional,
+        "market_value": alive,
+        "value_X": alive,
+        "value_D": in_default,
+    }
+    tables = {"positions": exposures([1], "X", "X").assign(**terms), "transition_matrix": default_only({"X": 0.04})}
+    legs = build_portfolio(tables, Settings(irc={"lgd_model": "beta"}), TODAY).legs
+    assert legs.losses[0, 0] == pytest.approx(alive - in_default)
+    assert legs.recoveries[0, -1] - legs.recoveries[0, 0] == pytest.approx(at_risk, rel=0.02)  # LGD from 0 to 1
+
+
 def test_drc_takes_an_own_pd_down_to_its_floor():
     positions = bonds(pd=[0.05, 0.00001], lgd=0.5)
     settings = Settings(irc={"paths": 4000}, drc={"lgd_model": "fixed"})
