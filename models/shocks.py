@@ -71,20 +71,23 @@ class ShockedPositions:
 
 def shock_positions(tables: Tables, settings: Settings, as_of: date, scenario: Scenario) -> ShockedPositions:
     """The steps of `build_portfolio`, with a shock to what each is given."""
-    tables = _shock_trading_feeds(tables, scenario)
-    book = trading_book(tables, settings)
+    feeds = _shock_trading_feeds(tables, scenario)
+    book = trading_book(feeds, settings)
+    if scenario.matrix:
+        book = _follow_the_matrix(book, trading_book(tables, settings))
+    failing = _failing_issuers(book, scenario)
     in_scope = pd.Series(_in_scope(book.issuers, scenario), book.issuers.index)
-    book = _downgrade_issuers(book, in_scope, scenario)
+    book = _downgrade_issuers(book, in_scope & ~in_scope.index.isin(failing), scenario)
     # Basel's correlation follows the new rating, and not the shock to PDs.
-    factors = _scale_correlations(factor_model(book, tables, settings.irc), scenario)
+    factors = _scale_correlations(factor_model(book, feeds, settings.irc), scenario)
     book = _widen_spreads(_scale_issuer_pds(book, in_scope, scenario), in_scope, scenario)
-    valuation = _scale_position_lgds(value_book(book, tables, settings.irc, as_of), in_scope, scenario)
+    valuation = _scale_position_lgds(value_book(book, feeds, settings.irc, as_of), in_scope, scenario)
     portfolio = assemble_portfolio(book, factors, valuation, settings.irc, as_of)
 
     downgrades = (valuation.quoted_value - valuation.value)[: len(book.positions)] * book.positions["fx"]
-    loss_today = downgrades.sum() + _jump_to_default(portfolio.positions, scenario)
-    loss_today += _jump_to_default(portfolio.excluded, scenario)
-    return ShockedPositions(_without_defaulters(portfolio, scenario), float(loss_today))
+    loss_today = downgrades.sum() + _jump_to_default(portfolio.positions, failing)
+    loss_today += _jump_to_default(portfolio.excluded, failing)
+    return ShockedPositions(_without_defaulters(portfolio, failing), float(loss_today))
 
 
 def _shock_trading_feeds(tables: Tables, scenario: Scenario) -> Tables:
@@ -97,20 +100,38 @@ def _shock_trading_feeds(tables: Tables, scenario: Scenario) -> Tables:
     return others | {MATRIX: tables[f"{MATRIX}_{scenario.matrix}"]}
 
 
-def _downgrade_issuers(book: TradingBook, in_scope: pd.Series, scenario: Scenario) -> TradingBook:
-    """A downgrade stops short of default, and moves an own PD in proportion to the rating's.
-
-    A name that defaults today does so from the rating that it has.
-    """
+def _failing_issuers(book: TradingBook, scenario: Scenario) -> list[str]:
+    """The keys of those named, and of those in their groups that are no safer. Each fails from the rating it has."""
     issuers = book.issuers
-    moves = in_scope.to_numpy() & ~issuers.index.isin(_defaulters(scenario))
+    named = _defaulters(scenario)
+    safest_named = issuers["pd"].where(issuers.index.isin(named)).groupby(issuers["group"]).transform("min")
+    return [*named, *issuers.index[issuers["pd"] >= safest_named]]
+
+
+def _moved_pds(own_pds: np.ndarray, old_pds: np.ndarray, new_pds: np.ndarray) -> np.ndarray:
+    """An own PD moves in proportion to its rating's."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moved = np.where(old_pds > 0, own_pds * (new_pds / old_pds), own_pds + new_pds)
+    return _capped(moved, own_pds, HIGHEST_PD)
+
+
+def _follow_the_matrix(book: TradingBook, base: TradingBook) -> TradingBook:
+    """`book` is on the scenario's matrix, and `base` on its own. A PD that a notch gives has followed already."""
+    issuers, states = book.issuers, book.issuers["state"].to_numpy()
+    of_base = pd.Series(rating_pds(base.issuers, base.matrices, base.issuers["state"].to_numpy()), base.issuers.index)
+    stated = base.issuers["own_pd"].where(base.issuers["notches_off"] == 0).reindex(issuers.index).to_numpy()
+    moved = _moved_pds(stated, of_base.reindex(issuers.index).to_numpy(), rating_pds(issuers, book.matrices, states))
+    issuers = issuers.assign(own_pd=np.where(np.isnan(stated), issuers["own_pd"], moved))
+    return replace(book, issuers=rated(issuers, book.matrices, states))
+
+
+def _downgrade_issuers(book: TradingBook, moves: pd.Series, scenario: Scenario) -> TradingBook:
+    """A downgrade stops short of default."""
+    issuers = book.issuers
     before = issuers["state"].to_numpy()
     states = np.clip(before + np.where(moves, scenario.downgrade, 0), 0, default_states(issuers, book.matrices) - 1)
     old_pds, new_pds = (rating_pds(issuers, book.matrices, state) for state in (before, states))
-    own_pds = issuers["own_pd"].to_numpy()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        moved_pds = np.where(old_pds > 0, own_pds * (new_pds / old_pds), own_pds + new_pds)
-    issuers = issuers.assign(own_pd=_capped(moved_pds, own_pds, HIGHEST_PD))
+    issuers = issuers.assign(own_pd=_moved_pds(issuers["own_pd"].to_numpy(), old_pds, new_pds))
     return replace(book, issuers=rated(issuers, book.matrices, states))
 
 
@@ -148,13 +169,13 @@ def _scale_position_lgds(valuation: Valuation, in_scope: pd.Series, scenario: Sc
     return replace(valuation, mean_lgd=np.where(reached, np.minimum(lgd * scenario.lgd, 1), lgd))
 
 
-def _jump_to_default(positions: pd.DataFrame, scenario: Scenario) -> float:
-    return positions["jump_to_default"][positions["key"].isin(_defaulters(scenario))].sum()
+def _jump_to_default(positions: pd.DataFrame, failing: list[str]) -> float:
+    return positions["jump_to_default"][positions["key"].isin(failing)].sum()
 
 
-def _without_defaulters(portfolio: Portfolio, scenario: Scenario) -> Portfolio:
+def _without_defaulters(portfolio: Portfolio, failing: list[str]) -> Portfolio:
     """A name that has defaulted has left the book, and can lose no more."""
-    gone = portfolio.positions["key"].isin(_defaulters(scenario)).to_numpy()[portfolio.holding_position]
+    gone = portfolio.positions["key"].isin(failing).to_numpy()[portfolio.holding_position]
     leg_remains = ~np.isin(np.arange(len(portfolio.legs)), portfolio.holding_leg[gone])
     return replace(
         portfolio,

@@ -1,13 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from books import ballast, edit, matrix, valued, write_book
+from books import TODAY, ballast, default_only, edit, exposures, matrix, valued, write_book
 from scipy import stats
 
 from ballast.analysis import capital, load_book, replay, stress
 from ballast.analysis.stress_tests.evidence import annual_correlation
 from ballast.example import demo
-from ballast.schemas import ConfigError
+from ballast.models.shocks import shock_positions
+from ballast.schemas import ConfigError, Settings
+from ballast.schemas.settings import Scenario
 from ballast.store import Store
 
 ADVERSE = [
@@ -25,6 +27,23 @@ ADVERSE = [
 def scenario(book, shocks, *overrides):
     found = stress(load_book(book, overrides=["stress.standard=false", f"stress.scenarios.s={{{shocks}}}", *overrides]))
     return found, found["scenarios"]["s"]
+
+
+@pytest.mark.parametrize(("name", "loss"), [("N00000", 111), ("N00001", 110), ("N00002", 110), ("N00003", 1000)])
+def test_a_named_default_takes_down_those_of_its_group_that_are_no_safer(name, loss):
+    positions = exposures([1, 10, 100, 1000], ["A", "B", "B", "B"], "AB", group=["G", "G", "G", None])
+    tables = {"positions": positions, "transition_matrix": default_only({"A": 0.01, "B": 0.1})}
+    assert shock_positions(tables, Settings(), TODAY, Scenario(defaults=[name])).loss_today == loss
+
+
+def test_another_matrix_moves_an_own_pd_as_it_does_the_ratings():
+    tables = {
+        "positions": exposures([1, 1], "A", "A", pd=[0.02, np.nan]),
+        "transition_matrix": default_only({"A": 0.01}),
+        "transition_matrix_crisis": default_only({"A": 0.03}),
+    }
+    shocked = shock_positions(tables, Settings(), TODAY, Scenario(matrix="crisis"))
+    np.testing.assert_allclose(shocked.portfolio.legs.probabilities[:, 0], [0.06, 0.03])
 
 
 def test_a_null_scenario_reproduces_the_base_run_exactly(bank):
