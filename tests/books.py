@@ -103,10 +103,12 @@ def var_feed(days=5):
 
 def small_bank(folder, settings=""):
     rng = np.random.default_rng(5)
+    positions = demo.positions(rng, 25, 50)
+    longest = positions.groupby("issuer")["liquidity_horizon_months"].transform("max")
     return write_book(
         folder,
         f'name = "Bank"\nmarket.r = 0.25\nirc.paths = 8000\nirc.tolerance = 1\ncredit.paths = 5000\n{settings}',
-        positions=demo.positions(rng, 25, 50),
+        positions=positions.assign(liquidity_horizon_months=longest),
         transition_matrix=demo.transition_matrix(),
         curves=demo.curves(),
         fx="currency,rate\nEUR,1.1\n",

@@ -7,6 +7,7 @@ from ballast.feeds.reading.signs import ALL_VALUES
 from ballast.models.market.firm_backtest import has_backtest_gaps
 from ballast.models.market.regulatory import has_desk_gaps
 from ballast.schemas.contracts import MATRIX, feed_kind
+from ballast.schemas.ratings import agency_rating
 from ballast.schemas.records.runs import Correction, Difference
 
 _CORRECTIONS = {
@@ -30,7 +31,7 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
     earlier = [charge or 0 for day in then.earlier.history.values() for charge in (day.irc, day.drc)]
     applies = {
         "signs": _read_otherwise(then, now, "positions", f"^notional$|{ALL_VALUES}"),
-        "withdrawals": any(_read_otherwise(then, now, feed) for feed in now.tables if feed_kind(feed) == MATRIX),
+        "withdrawals": _took_withdrawals_for_a_rating(then),
         "total_as_a_name": _read_otherwise(then, now, "factor_loadings"),
         "negative_charge": min(now_zero, default=0) < -_DUST or (in_regulatory_view and min(earlier, default=0) < 0),
         "flat_position": any(abs(stored) <= _DUST for stored in now_zero),
@@ -40,9 +41,15 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
     return [Correction(name=name, description=text) for name, text in _CORRECTIONS.items() if applies[name]]
 
 
-def _read_otherwise(then: Book, now: Book, feed: str, columns: str = "") -> bool:
-    """Whether the feed's columns that match this pattern hold other cells now."""
+def _took_withdrawals_for_a_rating(then: Book) -> bool:
+    matrices = [facts for feed, facts in then.quality.feeds.items() if feed_kind(feed) == MATRIX]
+    return any(agency_rating(state) == "NR" for facts in matrices for state in facts.states or ())
+
+
+def _read_otherwise(then: Book, now: Book, feed: str, pattern: str = ".") -> bool:
+    """Whether the feed's columns that match the pattern hold other cells now."""
     if feed not in then.tables or feed not in now.tables:
         return False
-    old, new = (book.tables[feed].filter(regex=columns or ".").reset_index(drop=True) for book in (then, now))
+    columns = then.tables[feed].filter(regex=pattern).columns.intersection(now.tables[feed].columns)
+    old, new = (book.tables[feed][columns].reset_index(drop=True) for book in (then, now))
     return not old.astype("str").equals(new.astype("str"))

@@ -6,17 +6,14 @@ import pandas as pd
 
 from ballast.analysis.audit.corrections import corrections_behind
 from ballast.analysis.books.book import Book, stored_book
-from ballast.analysis.books.earlier_runs import FromStore
-from ballast.analysis.books.loading import validated_book
-from ballast.analysis.books.older_runs import contract_of, is_of_version_1_0, later_findings
+from ballast.analysis.books.older_runs import is_of_version_1_0, later_findings
+from ballast.analysis.books.rereading import read_again
 from ballast.analysis.daily.aggregation import capital
 from ballast.analysis.daily.credit import rebuild_grid
 from ballast.analysis.provenance import code_version
 from ballast.analysis.stress_tests.scenarios import stress
-from ballast.feeds.fetching.sources import Source
-from ballast.feeds.reading.reader import read_feed, reading_order
-from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.records.base import Record
+from ballast.schemas.errors import DataError
+from ballast.schemas.records.base import Figures, Record
 from ballast.schemas.records.quality import Finding
 from ballast.schemas.records.runs import Difference, Replay
 from ballast.schemas.results import Result, flatten
@@ -30,11 +27,17 @@ _NOT_RECOMPUTED = ("format_version", "run_id", "report", "warnings", "explain")
 def replay(run: Run) -> Result[Replay]:
     """Read the stored files again, validate and calculate with no cache, and compare every figure and table."""
     run.store.verify(run.id)
-    then = stored_book(run)
-    now = _read_again(run, then)
+    stored = dict(flatten({key: value for key, value in run.figures.items() if key not in _NOT_RECOMPUTED}))
+    try:
+        now = read_again(run)
+    except DataError as refusal:
+        if not is_of_version_1_0(run.manifest):
+            raise
+        difference = Difference(figure="inputs", stored="accepted", replayed=str(refusal))
+        return Result.of(_outcome(run, stored, {}, [difference], stored_book(run)))
+
     later = later_findings(run.manifest, now.quality.faults)
     result = _recalculate(run, _without_findings(now, later))
-    stored = dict(flatten({key: value for key, value in run.figures.items() if key not in _NOT_RECOMPUTED}))
     replayed = dict(flatten(result.figures))
     differences = [
         Difference(figure=path, stored=value, replayed=replayed.get(path))
@@ -46,43 +49,29 @@ def replay(run: Run) -> Result[Replay]:
         for name in run.table_names
         if not _same_table(run.table(name), result.tables.get(name))
     ]
+    warnings = [f"A later rule, `{each.rule}`, finds fault with its {each.feed}: {each.cause}." for each in later]
+    return Result.of(_outcome(run, stored, replayed, differences, now), warnings=warnings)
+
+
+def _outcome(run: Run, stored: Figures, replayed: Figures, differences: list[Difference], now: Book) -> Replay:
     code = code_version()
-    outcome = Replay(
+    return Replay(
         run_id=run.id,
         identical=not differences,
         figures=len(stored),
         tables=len(run.table_names),
         bit_for_bit=not differences and all(value == replayed.get(path) for path, value in stored.items()),
         differences=differences,
-        corrections=corrections_behind(differences, then, now) if is_of_version_1_0(run.manifest) else [],
+        corrections=corrections_behind(differences, stored_book(run), now) if is_of_version_1_0(run.manifest) else [],
         code_changes={
             part: [then, code.get(part)] for part, then in run.manifest["code"].items() if then != code.get(part)
         },
     )
-    warnings = [f"A later rule, `{each.rule}`, finds fault with its {each.feed}: {each.cause}." for each in later]
-    return Result.of(outcome, warnings=warnings)
 
 
 def _without_findings(book: Book, findings: list[Finding]) -> Book:
     faults = [fault for fault in book.quality.faults if fault not in findings]
     return replace(book, checks=Result.of(replace(book.quality, faults=faults), book.checks.tables))
-
-
-def _read_again(run: Run, then: Book) -> Book:
-    """From the files as they were received, and not from the tables that the run made of them."""
-    sources = {
-        feed: Source(stored["source"], run.input(stored["sha256"]))
-        for feed, stored in run.manifest["inputs"].items()
-        if "source" in stored
-    }
-    readings: dict[str, Reading] = {}
-    for group in reading_order(list(sources)):
-        readings |= {
-            feed: read_feed(feed, sources[feed], then.settings, then.as_of, readings, contract_of(run.manifest, feed))
-            for feed in group
-        }
-    saved = {"saved_grid": then.tables["saved_grid"]} if "saved_grid" in then.tables else {}
-    return validated_book(readings, then.settings, then.as_of, FromStore(then.earlier, saved))
 
 
 def _recalculate(run: Run, book: Book) -> Result[Record]:

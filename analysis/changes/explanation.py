@@ -9,7 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from ballast.analysis.books.book import Book, stored_book
+from ballast.analysis.books.book import Book
+from ballast.analysis.books.rereading import as_read_today
 from ballast.analysis.changes.loan_drivers import credit_steps
 from ballast.analysis.changes.market_drivers import market_steps
 from ballast.analysis.changes.movers import facility_movers, issuer_movers
@@ -55,7 +56,7 @@ def explain(first: Run, second: Run) -> Result[Explanation]:
     """Split the change in every row of the table from `first` to `second` into drivers. Nothing is stored."""
     first.capital()  # refuses a run that is not a daily one, before any work is done
     published = second.capital()
-    book = stored_book(second)
+    book = as_read_today(second)
     explained = explain_against(first, book, published, _under_todays_code(second, book))
     return Result.of(replace(explained.record, to_run=second.id), warnings=explained.warnings)
 
@@ -76,7 +77,7 @@ def with_explanation(book: Book, risks: RiskResults, day: Result[DailyCapital], 
 
 def explain_against(first: Run, after: Book, published: DailyCapital, new: RiskResults) -> Result[Explanation]:
     """`published` is the later book's result as it was reported, and `new` its risks under today's code."""
-    before = stored_book(first)
+    before = as_read_today(first)
     if before.settings.currency != after.settings.currency:
         currencies = f"{before.settings.currency} and {after.settings.currency}"
         raise ConfigError(f"The runs are in {currencies}. Compare runs in one currency.")

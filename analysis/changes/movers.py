@@ -1,10 +1,13 @@
 """The issuers and facilities whose share of capital moved most between two runs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 
 from ballast.models.frames import keys
+from ballast.models.irc.trading_book import IN_DEFAULT
+from ballast.schemas.names import name_key
 from ballast.schemas.records.base import Record
 from ballast.schemas.records.changes import Mover
 from ballast.schemas.results import Result
@@ -12,22 +15,27 @@ from ballast.schemas.results import Result
 LISTED = 10
 _CHANGED_THEMSELVES = 7  # of those, at most so many are chosen for a change of their own
 _RESIZED = 0.02  # a smaller change of size is only the market's
-_COLUMNS = ["name", "quality", "size", "ec"]
+_COLUMNS = ["name", "quality", "size", "ec", "pd", "loss"]
 
 
 def issuer_movers(old: Result[Record] | None, new: Result[Record] | None) -> list[Mover]:
     def issuers(irc: Result[Record] | None) -> pd.DataFrame:
-        positions = _columns(irc, "positions", ["issuer", "rating", "value", "ec"])
-        rules = {"name": "first", "quality": "first", "size": "sum", "ec": "sum"}
+        positions = _columns(irc, "positions", ["issuer", "rating", "value", "ec", "pd", "jump_to_default"])
+        rules = {"name": "first", "quality": "first", "size": "sum", "ec": "sum", "pd": "first", "loss": "sum"}
         return positions.groupby(keys(positions["name"]).to_numpy()).agg(rules)
 
-    return _movers(issuers(old), issuers(new), str)
+    excluded = new.tables["excluded"] if new else pd.DataFrame(columns=["issuer", "reason"])
+    failed = set(keys(excluded.loc[excluded["reason"] == IN_DEFAULT, "issuer"]))
+    return [
+        replace(mover, what="in default") if mover.what == "closed" and name_key(mover.name) in failed else mover
+        for mover in _movers(issuers(old), issuers(new), str)
+    ]
 
 
 def facility_movers(old: Result[Record] | None, new: Result[Record] | None) -> list[Mover]:
     def facilities(credit: Result[Record] | None) -> pd.DataFrame:
-        rows = _columns(credit, "facilities", ["facility_id", "pd", "ead", "ec"])
-        return rows.set_axis(pd.Index(rows["name"]))
+        rows = _columns(credit, "facilities", ["facility_id", "pd", "ead", "ec", "pd", "lgd"])
+        return rows.assign(loss=rows["loss"] * rows["size"]).set_axis(pd.Index(rows["name"]))
 
     return _movers(facilities(old), facilities(new), "PD {:.2%}".format)
 
@@ -41,8 +49,10 @@ def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object
     """First those that changed themselves, then those that the rest of the book moved."""
     before, after = old.align(new, axis=0)
     change = after["ec"].astype(float).fillna(0) - before["ec"].astype(float).fillna(0)
-    resized = (after["size"] - before["size"]).abs() > _RESIZED * before["size"].abs()
-    changed_itself = (before["quality"] != after["quality"]) | resized
+    moved = {
+        name: (after[name] - before[name]).abs() > _RESIZED * before[name].abs() for name in ("size", "pd", "loss")
+    }
+    changed_itself = (before["quality"] != after["quality"]) | moved["size"] | moved["pd"] | moved["loss"]
     moves = change[change.abs() > 1e-6].abs()
     first = moves[changed_itself[moves.index].to_numpy(bool)].nlargest(_CHANGED_THEMSELVES)
     rest = moves.drop(first.index).nlargest(LISTED - len(first))
@@ -56,8 +66,12 @@ def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object
             what = "closed"
         elif was["quality"] != now["quality"]:
             what = f"{show_quality(was['quality'])} → {show_quality(now['quality'])}"
-        elif resized[key]:
+        elif moved["size"][key] and was["loss"] * now["loss"] >= 0:
             what = f"size {was['size']:,.0f} → {now['size']:,.0f}"
+        elif moved["pd"][key]:
+            what = f"PD {was['pd']:.2%} → {now['pd']:.2%}"
+        elif moved["loss"][key]:
+            what = f"loss on default {was['loss']:,.0f} → {now['loss']:,.0f}"
         else:
             what = "its surroundings"
         movers.append(

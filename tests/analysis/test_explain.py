@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from books import ballast, edit, matrix, published, set_cell, valued, write_book
+from books import ballast, default_only, edit, exposures, matrix, published, set_cell, valued, write_book
 
 from ballast.analysis import capital, explain, load_book, what_if
 from ballast.analysis.audit.publishing import publish
@@ -202,3 +202,23 @@ def test_what_if_refuses_bad_rows_by_number_and_works_with_no_cache(bank):
             what_if(run, "changes.csv")
     pd.read_csv(bank / "positions.csv")[["position_id"]].assign(action="close").to_csv("changes.csv", index=False)
     assert what_if(run, "changes.csv")["change"] == pytest.approx(-run.figures["irc"]["ec"])
+
+
+@pytest.mark.parametrize(
+    ("change", "what"),
+    [({"pd": 0.3}, "PD 10.00% → 30.00%"), ({"value_D": 10}, "loss on default 50 → 90"), ({"pd": 1}, "in default")],
+)
+def test_an_issuer_is_listed_with_what_changed_about_it(change, what):
+    positions = exposures([100], "B", "B", lgd=0.5, pd=0.1)
+    runs = [
+        published(write_book("book", "irc.paths = 4000", positions=held, transition_matrix=default_only({"B": 0.1})))
+        for held in (positions, positions.assign(**change))
+    ]
+    assert explain(*runs)["issuers"][0]["what"] == what
+
+
+def test_a_state_that_leaves_the_scale_gives_no_driver_that_is_not_a_number():
+    scales = [{"A": 0.01, "B": 0.1}, {"B": 0.2}]
+    books = [{"positions": exposures([100], "B", scale), "transition_matrix": default_only(scale)} for scale in scales]
+    found = explain(*(published(write_book("book", "irc.paths = 4000", **feeds)) for feeds in books))
+    assert sum(found["drivers"].values()) == pytest.approx(found["change"])

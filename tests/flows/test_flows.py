@@ -151,7 +151,10 @@ def test_a_bucket_is_retried_and_reused_alone_with_the_figures_of_one_pass(bank,
     errors[6] = MemoryError()
     assert flow_simulates() == sorted([*BUCKETS, 6])
     assert flow_simulates() == []
-    edit(bank / "positions.csv", lambda table: table.assign(lgd=table["lgd"].mask(table["instrument"] == "cds", 0.7)))
+    edit(
+        bank / "positions.csv",
+        lambda table: table.assign(lgd=table["lgd"].mask(table["liquidity_horizon_months"] == 3, 0.7)),
+    )
     assert flow_simulates() == [3]
 
 

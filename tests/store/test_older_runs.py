@@ -72,6 +72,13 @@ def test_the_upgrade_step_restores_its_figures_and_the_defaults_are_explained_as
     assert moved["drivers"]["settings"] + moved["drivers"]["r"] == pytest.approx(moved["change"])
 
 
+def test_a_misread_sign_is_explained_as_code_and_not_as_a_trade(runs):
+    old = runs["Corrected"]
+    same_model = ["market.r=0.25", "irc.asset_correlation=0.01", "quality.severity.missing_desk=warning"]
+    moved = explain(old, published(files_of(old), None, *same_model, *UPGRADE_STEP))
+    assert moved["change"] != 0 and moved["drivers"]["code"] == pytest.approx(moved["change"])
+
+
 def test_a_what_if_keeps_the_runs_forms_and_says_so(runs):
     Path("same.csv").write_text("position_id,lgd\n1,0.6\n")
     found = what_if(runs["Classic"], "same.csv")
