@@ -46,13 +46,13 @@ def _columns(result: Result[Record] | None, table: str, columns: list[str]) -> p
 
 
 def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object], str]) -> list[Mover]:
-    """First those that changed themselves, then those that the rest of the book moved."""
+    """First those that were re-rated or resized, then the rest."""
     before, after = old.align(new, axis=0)
     change = after["ec"].astype(float).fillna(0) - before["ec"].astype(float).fillna(0)
     moved = {
         name: (after[name] - before[name]).abs() > _RESIZED * before[name].abs() for name in ("size", "pd", "loss")
     }
-    changed_itself = (before["quality"] != after["quality"]) | moved["size"] | moved["pd"] | moved["loss"]
+    changed_itself = (before["quality"] != after["quality"]) | moved["size"]
     moves = change[change.abs() > 1e-6].abs()
     first = moves[changed_itself[moves.index].to_numpy(bool)].nlargest(_CHANGED_THEMSELVES)
     rest = moves.drop(first.index).nlargest(LISTED - len(first))
