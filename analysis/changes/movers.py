@@ -66,7 +66,7 @@ def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object
             what = "closed"
         elif was["quality"] != now["quality"]:
             what = f"{show_quality(was['quality'])} → {show_quality(now['quality'])}"
-        elif moved["size"][key] and was["loss"] * now["loss"] >= 0:
+        elif moved["size"][key]:
             what = f"size {was['size']:,.0f} → {now['size']:,.0f}"
         elif moved["pd"][key]:
             what = f"PD {was['pd']:.2%} → {now['pd']:.2%}"

@@ -88,25 +88,32 @@ def _settlement(holdings: pd.DataFrame, default: Default, counts: np.ndarray | b
     return Settlement(rank, default.is_swap, amount * direction[alike])
 
 
-def settle(holdings: pd.DataFrame, default: Default, modelled: np.ndarray) -> Default:
-    """The pricers' defaults, with the `modelled` positions' losses at the LGD that they settle at.
+def settle(holdings: pd.DataFrame, default: Default, value: np.ndarray) -> Default:
+    """The pricers' defaults, with the modelled positions' losses at the LGD that they settle at.
 
     A position with its own values keeps the bank's loss. If it is a bond with a notional, swaps follow its LGD too.
     """
+    modelled = holdings["modelled"].to_numpy(bool)
     own = np.maximum(default.lgd, default.lowest_lgd)
     is_bond = holdings["instrument"].isin(["bond", "floating"]).to_numpy() & ~np.isnan(numbers(holdings, "notional"))
     settled = _settlement(holdings, default, modelled | is_bond).shared(own[:, None])[:, 0]
     loss = np.where(modelled, default.loss + default.exposure * (settled - default.lgd), default.loss)
 
-    return _with_swaps_sized(holdings, replace(default, loss=loss), _settlement(holdings, default).of_bonds(own))
+    lgd_of_bonds = _settlement(holdings, default).of_bonds(own)
+    return _with_swaps_sized(replace(default, loss=loss), value, numbers(holdings, "notional"), lgd_of_bonds)
 
 
-def _with_swaps_sized(holdings: pd.DataFrame, default: Default, lgd_of_bonds: np.ndarray) -> Default:
-    """A swap of unknown size is as large as its loss implies at its issuer's bonds' LGD, and at most its notional."""
+def _with_swaps_sized(default: Default, value: np.ndarray, notional: np.ndarray, lgd_of_bonds: np.ndarray) -> Default:
+    """A swap of unknown size is as large as its payment implies at its issuer's bonds' LGD, and at most its notional.
+
+    The payment is its value in default, as far as the default brings that about: up to twice the loss. With no
+    notional to bound it, it is the loss.
+    """
     unsized = np.isnan(default.exposure)
-    amount = np.abs(default.loss)
+    loss = np.abs(default.loss)
+    amount = np.where(np.isnan(notional), loss, np.clip(np.abs(value - default.loss), loss, 2 * loss))
     size = np.divide(amount, lgd_of_bonds, out=np.zeros(len(amount)), where=lgd_of_bonds > 0)
-    size = np.fmin(size, np.abs(numbers(holdings, "notional")))
+    size = np.fmin(size, np.abs(notional))
     lgd = np.divide(amount, size, out=np.ones(len(size)), where=size > 0).clip(0, 1)
     return replace(
         default,

@@ -85,7 +85,7 @@ def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) ->
 
     default = gathered(defaults, count)
     if settings.recovery_on == "face":
-        default = settle(holdings, default, holdings["modelled"].to_numpy(bool))
+        default = settle(holdings, default, value)
     default = replace(default, loss=default.loss + 0.0)  # a short that loses nothing loses 0, not −0
     outweighed = 0 if book.default_only else int(time_outweighs[: len(positions)].sum())
     warnings = list(valuation_warnings(positions, default, outweighed, settings))

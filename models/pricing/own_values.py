@@ -3,7 +3,6 @@
 The loss on default is always the bank's. The values also imply an LGD, which matters only when LGD is drawn or shocked.
 """
 
-
 import numpy as np
 import pandas as pd
 

@@ -94,10 +94,10 @@ def test_a_bond_that_one_downgrade_takes_to_its_recovery_is_warned_of():
 @pytest.mark.parametrize(
     ("notional", "alive", "in_default", "at_risk"),
     [
-        (100, 1, 1.06, -0.1),  # a swap that gains a trifle on default hedges a trifle
+        (100, 1, 1.06, -0.2),  # a swap that gains a trifle on default hedges a trifle
         (1000, -10, -10, 0),
-        (100, 1, 10, -15),  # a bought put
-        (100, -1, -10, 15),
+        (100, 1, 6, -10),  # a bought put
+        (100, -1, -6, 10),
         (1000, 10, 4, 10),  # a claim on the issuer for its value
         (100, 0, -60, 100),  # as good as protection sold
         (100, 0, -80, 100),
