@@ -17,7 +17,7 @@ _CORRECTIONS = {
     "negative_charge": "A charge, or a bucket's, was negative. None is below 0 now.",
     "flat_position": "What rounding left of a flat position counted as a loss.",
     "missing_desk": "A desk or a date was missing from VaR or stressed VaR, and the gap lowered a figure.",
-    "backtest_gaps": "Days without a VaR or a P&L were dropped from the backtest. They count as exceptions now.",
+    "backtest_gaps": "Days without a whole VaR and P&L were dropped from the backtest, or tested on a part.",
 }
 _DUST = 1e-4  # in the book's currency
 

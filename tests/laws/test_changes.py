@@ -134,6 +134,7 @@ def test_an_explanations_drivers_add_up_and_leave_nothing_to_the_code(settings):
 
 def test_a_scenario_with_no_shock_changes_nothing_and_one_with_a_shock_equals_the_edited_book(settings):
     book = random_book(221, grouped=0.3).assign(asset_correlation=0.3)
+    book.loc[book["issuer"].isin(["Issuer 04", "Issuer 07"]), "group"] = None  # or they would take others down
     scenarios = """
         stress.standard = false
         [stress.scenarios]
