@@ -74,13 +74,16 @@ def desk_sum(figures: pd.DataFrame) -> pd.Series:
     return figures.drop(columns=TOTAL).sum(axis=1)
 
 
-def total_is_needed(figures: pd.DataFrame, signed: bool = False) -> pd.Series:
+def total_is_needed(figures: pd.DataFrame) -> pd.Series:
     """The dates whose desks cannot stand for the firm: its last row held more than they did, and than they do."""
     total, desks = figures[TOTAL], desk_sum(figures)
-    margin = _ROUNDING * total.abs()
-    if signed:  # P&L, of which a part may be more or less than the whole
-        return ((total - desks).abs() - margin).ffill() > 0
-    return ((total - desks - margin).ffill() > 0) & (desks < total.ffill())
+    return ((total - desks - _ROUNDING * total.abs()).ffill() > 0) & (desks < total.ffill())
+
+
+def total_differs(figures: pd.DataFrame) -> pd.Series:
+    """For each date that has a firm-wide row, whether that is something other than its desks' sum."""
+    given = figures[figures[TOTAL].notna()]
+    return (given[TOTAL] - desk_sum(given)).abs() > _ROUNDING * given[TOTAL].abs()
 
 
 def var_desks(feed: pd.DataFrame, as_of: date) -> dict[str, Desks]:

@@ -24,7 +24,6 @@ def pair_days(var: pd.Series, pnl: pd.Series, settings: Market) -> pd.DataFrame:
     The columns are `date`, `var`, `pnl`, `exception`, `var_date` and `fed`. A day with a blank `var` or `pnl` is an
     exception. One that is not `fed` is in neither feed: it takes its place in the window, and is not tested.
     """
-    var, pnl = var[var.notna().cummax()], pnl[pnl.notna().cummax()]
     dates = pd.Series(fed_days(var.index, pnl.index), name="date")
     forecast_on = _forecast_dates(dates, var.index, settings)
     days = pd.DataFrame(

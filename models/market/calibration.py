@@ -12,6 +12,7 @@ from ballast.models.frames import texts
 from ballast.models.market import horizon
 from ballast.models.market.annual_losses import AnnualLosses, from_annual, from_daily
 from ballast.models.market.estimators import Estimate, estimate_all
+from ballast.models.market.firm_rows import doubtful_sums, partial_history_warnings
 from ballast.models.market.loss_tail import observed_curve
 from ballast.models.market.misfit import misses_bootstrap, misses_sample
 from ballast.models.market.scaling import floor_exponent, pinned_exponent
@@ -45,6 +46,7 @@ def calibrate_tails(tables: Tables, settings: Settings, as_of: date) -> Result[T
     pnl = daily_pnl(tables, settings.market, as_of)
     annual = tables.get("annual_losses", pd.DataFrame({"loss": []}))
     components = fed_components(tables["var"], as_of)
+    partial = doubtful_sums(tables["pnl"], "pnl", as_of) if len(pnl) else {}
     evidence = {}
     curves = []
     warnings = []
@@ -58,6 +60,8 @@ def calibrate_tails(tables: Tables, settings: Settings, as_of: date) -> Result[T
         curves += [curve.assign(component=component) for curve in calibrated.tables.values()]
         if pinned_exponent(settings.market, component) is None:  # else the history's flaws do not matter
             warnings += calibrated.warnings
+            if calibrated.record.source == "pnl":
+                warnings += partial_history_warnings(component, partial[component if component in pnl else FIRM])
     detail = {"tail": pd.concat(curves, ignore_index=True)} if curves else {}
     return Result.of(TailCalibration(components=evidence), detail, warnings)
 

@@ -14,7 +14,9 @@ import pandas as pd
 
 from ballast.models.market.firm_backtest import firm_backtest, own_pnl, to_one_day_99
 from ballast.models.market.gaps import Mended, mend, refuse_understatements
+from ballast.models.market.late_components import Starts
 from ballast.models.market.series import business_days, by_component, is_weekend
+from ballast.models.market.unmatched_desks import unmatched_desks
 from ballast.schemas.gaps import MEASURES, understatements
 from ballast.schemas.records.regulatory import Disclosure, RegulatoryCharge, RegulatoryView, Windows
 from ballast.schemas.results import Result, Tables
@@ -45,7 +47,12 @@ def var_view(
             "The P&L does not cover the VaR's components and dates: no backtest, and no add-on for exceptions."
         )
 
+    if "pnl" in tables and not settings.pnl_is_level:
+        warnings += unmatched_desks(tables, as_of)
+
     window = _mean_window(tables, settings, as_of)
+    late = _starts(tables, settings, as_of).warnings(since=_first_reported(window, settings, as_of))
+    warnings += [warning for warning in late if warning not in warnings]
     charges = {}
     for measure, mended in _measures(tables, settings, as_of, window).items():
         charges[measure] = _var_charge(mended, window, multiplier, settings, as_of)
@@ -60,13 +67,26 @@ def var_view(
 
 
 def has_desk_gaps(tables: Tables, settings: Settings, as_of: date) -> bool:
-    """Whether a gap in VaR or stressed VaR refuses the book, or moves its means or its period's range."""
+    """Whether a gap in VaR or stressed VaR, or a late component, refuses the book or moves its means or its range."""
     if "var" not in tables:
         return False
     if understatements(tables["var"], as_of):
         return True
-    measures = _measures(tables, settings.market, as_of, _mean_window(tables, settings.market, as_of))
-    return any(len(mended.incomplete) for mended in measures.values())
+    market = settings.market
+    window = _mean_window(tables, market, as_of)
+    if _starts(tables, market, as_of).after(_first_reported(window, market, as_of)):
+        return True
+    measures = _measures(tables, market, as_of, window)
+    return any(len(mended.incomplete) or mended.left_out for mended in measures.values())
+
+
+def _starts(tables: Tables, settings: Market, as_of: date) -> Starts:
+    return Starts.of(by_component(tables["var"], "var", as_of), own_pnl(tables, settings, as_of))
+
+
+def _first_reported(window: pd.Index, settings: Market, as_of: date) -> pd.Timestamp:
+    """The first day of the mean or of table MR3, whichever is earlier."""
+    return min(window[0], _period_start(settings, as_of) + pd.Timedelta(days=1))
 
 
 def _mean_window(tables: Tables, settings: Market, as_of: date) -> pd.Index:
@@ -81,7 +101,8 @@ def _mean_window(tables: Tables, settings: Market, as_of: date) -> pd.Index:
 def _measures(tables: Tables, settings: Market, as_of: date, window: pd.Index) -> dict[str, Mended]:
     feed = tables["var"]
     fed = [measure for measure in MEASURES if measure in feed and feed[measure].notna().any()]
-    return {measure: mend(feed, measure, as_of, window, _period_start(settings, as_of)) for measure in fed}
+    first, starts = _first_reported(window, settings, as_of), _starts(tables, settings, as_of)
+    return {measure: mend(feed, measure, as_of, window, first, starts) for measure in fed}
 
 
 def _var_charge(

@@ -1,5 +1,7 @@
 """A gap in VaR, stressed VaR or P&L never lowers a figure, and no charge is below zero."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from books import TODAY, ballast, write_book
 
 from ballast.analysis import load_book
 from ballast.models.market import market_capital
+from ballast.models.market.calibration import calibrate_tails
 from ballast.models.market.firm_backtest import has_backtest_gaps
 from ballast.models.market.regulatory import has_desk_gaps, var_view, weekly_rule, with_total
 from ballast.schemas import DataError, Settings
@@ -236,10 +239,7 @@ def test_a_component_missing_from_a_days_pnl_counts_for_the_firm_and_for_itself(
 
 def test_holidays_and_days_outside_either_feeds_span_are_no_gaps():
     holidays = DAYS[[70, 71, 150, 280]]
-    for var, pnl in (
-        (desk("TOTAL", days=DAYS[20:]), profits(days=DAYS[:-2])),
-        (desk("TOTAL"), profits(days=DAYS[20:])),
-    ):
+    for var, pnl in ((desk("TOTAL", days=DAYS[20:]), profits()), (desk("TOTAL"), profits(days=DAYS[20:]))):
         var, pnl = without(var, holidays), without(pnl, holidays)
         _, view, warnings = run(var, pnl)
         assert (view.backtest.days, view.backtest.exceptions, warnings) == (250, 0, "")
@@ -265,3 +265,182 @@ def test_no_charge_is_below_zero_and_a_negative_day_pays_for_no_other():
     var = run(desk("TOTAL", 1e5, np.nan, DAYS[-1:]))[1].var
     assert with_total(RegulatoryView(var=var, irc=hedged)).total == pytest.approx(948_683, abs=1)
     assert weekly_rule({"2026-06-16": 90.0, "2026-06-23": -90.0, "2026-06-30": 0.0}, Market(), TODAY).charge == 30
+
+
+LOSSES = DAYS[60:180:10]
+FALLEN = np.where(DAYS.isin(DAYS[-60:-10]), 5e6, 1e6)  # a VaR that was high for most of the mean
+
+
+def new_component(days=DAYS[-10:], stressed=2e4):
+    return desk("TOTAL", 1e4, stressed, days, "debt_specific")
+
+
+@pytest.mark.parametrize(
+    ("pnl", "gaps"),
+    [
+        (profits(losses=LOSSES).drop(columns="component"), 0),
+        (feed(profits(losses=LOSSES), profits(days=DAYS[-10:], component="debt_specific")), 0),
+        (feed(profits(losses=LOSSES), profits(days=DAYS[-9:], component="debt_specific")), 0),
+        (feed(profits(losses=LOSSES), profits(days=DAYS[-7:], component="debt_specific")), 2),
+        (profits(losses=LOSSES), 9),
+    ],
+    ids=["the firm's", "from the same day", "from the next day", "late", "none"],
+)
+def test_a_new_component_counts_as_nothing_before_and_cuts_no_history(pnl, gaps):
+    var = feed(desk("TOTAL", FALLEN, 2 * FALLEN), new_component())
+    _, view, warnings = run(var, pnl)
+    assert (view.backtest.days, view.backtest.exceptions, view.backtest.gaps) == (250, 12 + gaps, gaps)
+    assert (view.var.charge, view.stressed_var.charge) == pytest.approx((54_833_895, 109_667_789), abs=1)
+    assert warnings.count("debt_specific VaR starts on 2026-06-17") == 1 and moved(var, pnl) == (True, True)
+
+
+def test_a_component_is_new_only_while_a_window_reaches_back_before_it():
+    pnl = profits().drop(columns="component")
+    var = feed(desk("TOTAL"), new_component(DAYS[-200:]))
+    assert "debt_specific VaR starts" in run(var, pnl)[2] and moved(var, pnl)[1]
+    var = feed(desk("TOTAL"), new_component(DAYS[10:]))
+    assert run(var, pnl)[2] == "" and moved(var, pnl) == (False, False)
+
+
+@pytest.mark.parametrize(("first", "gaps", "in_the_mean"), [(285, 5, 5), (0, 241, 50)])
+def test_a_component_that_books_pnl_before_it_has_var_has_a_gap(first, gaps, in_the_mean):
+    var = feed(desk("TOTAL", FALLEN), new_component())
+    pnl = feed(profits(), profits(days=DAYS[first:], component="debt_specific"))
+    _, view, warnings = run(var, pnl)
+    assert (view.backtest.days, view.backtest.exceptions, view.var.gaps) == (250, gaps, in_the_mean)
+    assert view.var.mean == pytest.approx(TEN_DAYS * (260e6 + (10 + in_the_mean) * 1e4) / 60)
+    assert "backtest lacks debt_specific VaR" in warnings and moved(var, pnl) == (True, True)
+
+
+def test_a_component_whose_pnl_starts_long_after_its_var_has_a_gap():
+    var = feed(desk("TOTAL"), new_component(DAYS))
+    pnl = feed(profits(), profits(days=DAYS[200:], component="debt_specific"))
+    _, view, warnings = run(var, pnl)
+    assert (view.backtest.days, view.backtest.gaps) == (250, 150)
+    assert "lacks debt_specific P&L" in warnings and moved(var, pnl)[1]
+
+
+@pytest.mark.parametrize(
+    ("other", "added", "named"),
+    [
+        (without(new_component(DAYS), DAYS[:-3], "stressed_var"), 2e4, "lacks debt_specific stressed VaR on 57 days"),
+        (new_component(stressed=np.nan), 0, "debt_specific has no stressed VaR"),
+        (new_component(DAYS[10:], np.nan), 0, "debt_specific has no stressed VaR"),
+    ],
+)
+def test_a_component_whose_stressed_var_is_late_leaves_the_others_theirs(other, added, named):
+    var = feed(desk("TOTAL", stressed=FALLEN), other)
+    _, view, warnings = run(var)
+    assert view.stressed_var.mean == pytest.approx(TEN_DAYS * (260e6 / 60 + added))
+    assert named in warnings and moved(var)[0]
+
+
+def with_total_of(total, kept):
+    """Two desks of 1m, with a firm-wide row on some days, and twelve losses of 1.8m."""
+    pnl = profits(losses=LOSSES)
+    return feed(desk("Rates"), desk("FX"), desk("TOTAL", total, days=kept)), pnl.assign(pnl=1.2 * pnl["pnl"])
+
+
+def test_a_missing_firm_wide_var_is_not_tested_against_the_desks_higher_sum():
+    tables = with_total_of(1.5e6, DAYS.difference(DAYS[59:179:10]))
+    _, view, warnings = run(*tables)
+    assert (view.backtest.exceptions, view.var.charge) == (12, pytest.approx(18_973_666, abs=1))
+    assert f"general VaR lacks TOTAL on {DAYS[59]:%Y-%m-%d}" in warnings and moved(*tables)[1]
+
+
+@pytest.mark.parametrize(("total", "kept"), [(1.5e6, DAYS[200:]), (2e6, DAYS.difference(DAYS[59:179:10]))])
+def test_a_firm_wide_var_that_starts_later_or_is_the_desks_sum_leaves_no_gap(total, kept):
+    tables = with_total_of(total, kept)
+    _, view, warnings = run(*tables)
+    assert (view.backtest.exceptions, warnings) == (0, "") and moved(*tables) == (False, False)
+
+
+def test_the_days_after_a_firm_wide_row_has_ended_are_named():
+    _, view, warnings = run(*with_total_of(1.5e6, DAYS[:55]))
+    assert view.backtest.exceptions == 0 and "TOTAL of general VaR on 244 days" in warnings
+    _, view, warnings = run(desk("TOTAL"), feed(profits("Rates"), profits(days=DAYS[:-20])))
+    assert view.backtest.exceptions == 0 and "TOTAL of general P&L on 20 days" in warnings
+
+
+@pytest.mark.parametrize(
+    ("desks", "total", "exceptions"),
+    [
+        (["Rates"], 1e3, 12),
+        (["Rates", "FX"], 5e3, 12),
+        (["Rates", "FX"], np.where(DAYS.isin(DAYS[59:179:10]), 2e3, 5e3), 12),
+        (["Rates", "FX"], 2e3, 0),
+    ],
+    ids=["one desk", "part of the firm", "equal by chance the day before", "the whole firm"],
+)
+def test_desks_stand_for_a_missing_firm_wide_pnl_only_if_they_are_the_whole_firm(desks, total, exceptions):
+    pnl = feed(*map(profits, desks), without(profits().assign(pnl=total), LOSSES))
+    _, view, warnings = run(desk("TOTAL"), pnl)
+    assert view.backtest.exceptions == exceptions
+    assert view.var.charge == pytest.approx(12_649_111 if exceptions else 9_486_833, abs=1)
+    assert ("P&L lacks TOTAL" in warnings) == moved(desk("TOTAL"), pnl)[1] == bool(exceptions)
+
+
+def test_a_partial_day_in_the_history_of_r_is_named_and_kept():
+    total = profits().assign(pnl=np.random.default_rng(0).normal(0, 1e5, 300))
+    partial = {"var": desk("TOTAL"), "pnl": feed(profits("Rates"), without(total, DAYS[[20]]))}
+    same_days = {"var": desk("TOTAL"), "pnl": total.assign(pnl=total["pnl"].mask(DAYS.isin(DAYS[[20]]), 1e3))}
+    named, plain = (calibrate_tails(tables, Settings(), TODAY) for tables in (partial, same_days))
+    (added,) = set(named.warnings) - set(plain.warnings)
+    assert named.record == plain.record and f"lacks TOTAL on 1 day: {DAYS[20]:%Y-%m-%d}" in added
+
+
+@pytest.mark.parametrize(
+    ("var", "stressed", "away", "named"),
+    [(3e6, 6e6, 11, True), (3e6, 6e6, 59, True), (3e6, 6e6, 60, False), (1e6, 6e6, 11, True), (1e6, 2e6, 11, False)],
+)
+def test_a_firm_wide_row_above_its_desks_is_named_as_closed_while_it_is_in_the_mean(var, stressed, away, named):
+    ec, _, warnings = run(feed(desk("Rates"), desk("TOTAL", var, stressed, DAYS[:-away])))
+    assert ec == pytest.approx(1e6 * EC_PER_VAR) and ("TOTAL: no general VaR since" in warnings) == named
+
+
+@pytest.mark.parametrize("by_component", [True, False])
+@pytest.mark.parametrize(
+    ("var", "pnl", "named"),
+    [
+        (desk("FX"), None, "FX had VaR and no .* P&L on 250 days"),
+        (desk("FX"), profits("fx", DAYS[200:]), "FX had VaR and no .* P&L on 150 days"),
+        (feed(desk("FX"), desk("TOTAL")), None, "FX had VaR and no .* P&L on 250 days"),
+        (None, profits("FX"), "FX had .* P&L and no VaR on 250 days"),
+        (desk("FX", days=DAYS[:-70]), profits("FX"), "FX had .* P&L and no VaR on 69 days"),
+        (desk("FX", days=DAYS[-5:]), profits("FX"), "FX had .* P&L and no VaR on 245 days"),
+        (desk("FX"), profits(), None),
+        (desk("TOTAL"), profits("FX"), None),
+        (desk("FX", days=DAYS[100:200]), profits("FX", DAYS[101:201]), None),
+        (None, profits("FX").assign(pnl=0.0), None),
+    ],
+)
+def test_a_desk_that_only_one_feed_has_is_named_unless_a_firm_wide_row_covers_it(var, pnl, named, by_component):
+    var, pnl = feed(desk("Rates"), var), feed(profits("Rates"), pnl)
+    pnl = pnl if by_component else pnl.drop(columns="component")
+    _, view, warnings = run(var, pnl)
+    assert re.search(f"Capital may be too low: {named}", warnings) if named else "too low" not in warnings
+    assert view.backtest.exceptions == 0 and moved(var, pnl) == (False, False)
+
+
+def test_feeds_that_share_no_desk_name_are_not_compared():
+    assert run(desk("Rates"), profits("London"))[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("alignment", "lag", "untested"), [("next_day", 0, 0), ("next_day", 5, 6), ("same_day", 1, 0), ("same_day", 5, 5)]
+)
+def test_var_that_a_late_pnl_leaves_untested_is_named(alignment, lag, untested):
+    var, pnl = desk("TOTAL"), profits(days=DAYS[: 300 - lag])
+    _, view, warnings = run(var, pnl, PINNED.but(market={"r": 0.25, "backtest_alignment": alignment}))
+    assert f"the VaR of {untested} days is untested" in warnings if untested else warnings == ""
+    assert (view.backtest.days, view.backtest.exceptions) == (250, 0) and moved(var, pnl) == (False, False)
+
+
+def test_a_weekday_with_no_var_and_no_profit_or_loss_on_any_desk_is_a_holiday():
+    closed = DAYS[[100, 280]]
+    var, pnl = without(desk("TOTAL"), closed), profits("Rates", losses=DAYS[[101]])
+    idle = pnl.assign(pnl=pnl["pnl"].mask(DAYS.isin(closed), 0))
+    _, view, warnings = run(var, idle)
+    assert view == run(var, without(pnl, closed))[1] and (view.backtest.exceptions, warnings) == (1, "")
+    hedged = feed(profits("Rates"), profits("FX").assign(pnl=-1e3))
+    assert run(var, hedged)[1].backtest.gaps == 2
