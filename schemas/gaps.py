@@ -71,7 +71,7 @@ def absences(figures: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def desk_sum(figures: pd.DataFrame) -> pd.Series:
-    return figures.drop(columns=TOTAL).sum(axis=1)
+    return pd.Series(np.nansum(figures.to_numpy(float)[:, figures.columns != TOTAL], axis=1), figures.index)
 
 
 def total_is_needed(figures: pd.DataFrame) -> pd.Series:

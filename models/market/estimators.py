@@ -57,6 +57,19 @@ def estimate_all(law: LossDistribution, shallow: float, deep: float) -> tuple[di
     return estimates, fit
 
 
+def exponents(law: LossDistribution, shallow: float, deep: float) -> dict[str, float]:
+    """The same values of r alone, for a resampled history: how well a fit suits it is slow to find, and not needed."""
+    fit = fit_student(law)
+    shallow_loss, deep_loss = loss_curve(law, deep)(np.array([1 - shallow, 1 - deep]))
+    return {
+        "loss_tail": implied_exponent(float(shallow_loss), float(deep_loss), shallow, deep),
+        "student_t": student_exponent(fit.nu, shallow, deep),
+        "inverse_nu": 1 / fit.nu,
+        "hill": _hill(law).r,
+        "gpd": _generalised_pareto(law, shallow, deep).r,
+    }
+
+
 def _loss_tail(law: LossDistribution, shallow: float, deep: float) -> Estimate:
     curve = loss_curve(law, deep)
     exceedances = np.geomspace(1 - shallow, 1 - deep, 8)
