@@ -61,4 +61,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not stop a run
-    app()
+    try:
+        app()
+    finally:
+        gc.freeze()  # or Python takes two seconds to collect them as it exits
