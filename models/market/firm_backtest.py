@@ -11,7 +11,7 @@ from ballast.models.market.backtest import WINDOW, backtest, pair_days
 from ballast.models.market.firm_rows import doubtful_sums, missing_var_totals
 from ballast.models.market.gaps import missing_pnl
 from ballast.models.market.late_components import Starts
-from ballast.models.market.series import by_component, daily_pnl, from_first_figure, holidays, is_weekend, listed_dates
+from ballast.models.market.series import by_component, daily_pnl, from_first_figure, is_weekend, listed_dates
 from ballast.schemas.errors import counted, some
 from ballast.schemas.gaps import FIRM, TOTAL
 from ballast.schemas.records.regulatory import FirmBacktest
@@ -64,7 +64,7 @@ def has_backtest_gaps(tables: Tables, settings: Settings, as_of: date) -> bool:
         return False
     shown = [_shown(days, settings.market) for days in (paired.firm, *paired.components.values())]
     first = shown[0]["var_date"].min()
-    if paired.starts.after(first) or (holidays(tables, as_of) > first).any():
+    if paired.starts.after(first):
         return True
     return any(days[["var", "pnl"]].isna().any(axis=None) or days["var_date"].duplicated().any() for days in shown)
 
@@ -74,10 +74,10 @@ def to_one_day_99(settings: Market) -> float:
 
 
 def own_pnl(tables: Tables, settings: Market, as_of: date) -> pd.DataFrame:
-    """Index levels are no P&L of the bank's, and nor is the 0 of a holiday."""
+    """Index levels are no P&L of the bank's."""
     if settings.pnl_is_level or "pnl" not in tables:
         return pd.DataFrame()
-    return daily_pnl(tables, settings, as_of).drop(holidays(tables, as_of))
+    return daily_pnl(tables, settings, as_of)
 
 
 def _paired_days(tables: Tables, settings: Market, as_of: date, severity: Mapping[str, str]) -> _Paired | None:

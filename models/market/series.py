@@ -45,14 +45,6 @@ def daily_pnl(tables: Tables, settings: Market, as_of: date) -> pd.DataFrame:
     return pnl.apply(lambda levels: np.log(levels.dropna()).diff()).iloc[1:]
 
 
-def holidays(tables: Tables, as_of: date) -> pd.Index:
-    """The weekdays that have no VaR, and a P&L of exactly 0 in every row."""
-    pnl, var = tables["pnl"], tables["var"]
-    idle = pnl["pnl"].eq(0).groupby(pnl["date"]).all()
-    days = idle.index[idle & (idle.index <= pd.Timestamp(as_of))]
-    return days[~days.isin(var["date"]) & ~is_weekend(days)]
-
-
 def from_first_figure(figures: pd.Series) -> pd.Series:
     return figures[figures.notna().cummax()]
 

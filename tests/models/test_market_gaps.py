@@ -436,11 +436,7 @@ def test_var_that_a_late_pnl_leaves_untested_is_named(alignment, lag, untested):
     assert (view.backtest.days, view.backtest.exceptions) == (250, 0) and moved(var, pnl) == (False, False)
 
 
-def test_a_weekday_with_no_var_and_no_profit_or_loss_on_any_desk_is_a_holiday():
-    closed = DAYS[[100, 280]]
-    var, pnl = without(desk("TOTAL"), closed), profits("Rates", losses=DAYS[[101]])
-    idle = pnl.assign(pnl=pnl["pnl"].mask(DAYS.isin(closed), 0))
-    _, view, warnings = run(var, idle)
-    assert view == run(var, without(pnl, closed))[1] and (view.backtest.exceptions, warnings) == (1, "")
-    hedged = feed(profits("Rates"), profits("FX").assign(pnl=-1e3))
-    assert run(var, hedged)[1].backtest.gaps == 2
+def test_a_pnl_of_nothing_is_still_a_pnl_and_needs_its_var():
+    lost = DAYS[[100, 280]]
+    _, view, warnings = run(without(desk("TOTAL"), lost), profits().assign(pnl=0.0))
+    assert view.backtest.gaps == 2 and "lacks VaR on 2 days" in warnings
