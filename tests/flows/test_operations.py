@@ -23,6 +23,7 @@ from ballast.store import Store
 pytestmark = pytest.mark.slow
 BIN, ROOT = Path(sys.executable).parent, Path(__file__).parents[2]
 TASKS = 19  # of the small bank's daily run
+TASKS_WITH_IRC_REUSED = 14  # one stands for the pricing, four buckets and their combination
 
 
 def free_port():
@@ -78,7 +79,7 @@ def test_serve_catches_up_runs_its_schedule_and_stops_cleanly(bank, tmp_path):
         query = {"flow_runs": {"deployment_id": {"is_null_": False}, "state": {"type": {"any_": ["COMPLETED"]}}}}
         run = until(lambda: httpx.post(f"{api}/flow_runs/filter", json=query).json())[0]
         query = {"flow_runs": {"id": {"any_": [run["id"]]}}, "task_runs": {"state": {"type": {"any_": ["COMPLETED"]}}}}
-        until(lambda: httpx.post(f"{api}/task_runs/count", json=query).json() == TASKS)
+        until(lambda: httpx.post(f"{api}/task_runs/count", json=query).json() == TASKS_WITH_IRC_REUSED)
         assert run["name"] == f"Bank daily {run['expected_start_time'][:10]}"  # and not the book's pinned as_of
         until(lambda: store.run("latest").figures["credit"]["facilities"] == 39)
         until(lambda: f"published {store.run('latest').id}" in serving.output())
