@@ -1,5 +1,6 @@
 """A book on one date: everything that its figures depend on."""
 
+from collections import UserDict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -30,8 +31,9 @@ class Book:
     checks: Result[Quality]
     context: Figures
     sources: Mapping[str, Source] = field(default_factory=dict)
-    _digests: dict[str, str] = field(default_factory=dict)
-    _packed: dict[str, bytes] = field(default_factory=dict)
+    # Not plain dicts: Prefect walks those in a task's arguments, and fails if another task is adding to them.
+    _digests: UserDict[str, str] = field(default_factory=UserDict)
+    _packed: UserDict[str, bytes] = field(default_factory=UserDict)
 
     @property
     def earlier(self) -> EarlierRuns:
@@ -106,5 +108,5 @@ def stored_book(run: Run) -> Book:
         tables=_StoredTables(run),
         checks=Result.of(Quality.from_view(run.figures["quality"])),
         context=manifest["context"],
-        _digests={name: stored["table_sha256"] for name, stored in manifest["inputs"].items()},
+        _digests=UserDict({name: stored["table_sha256"] for name, stored in manifest["inputs"].items()}),
     )

@@ -196,3 +196,15 @@ def test_the_webhook_hears_of_failures_warnings_and_breaches_and_its_address_sta
     ] == run_id
     stored = b"".join(path.read_bytes() for path in Store("ballast-store").root.rglob("*.json*"))
     assert b"token-4711" not in stored and "token-4711" not in caplog.text
+
+
+def test_prefect_does_not_walk_what_tasks_add_to_a_book_side_by_side(bank):
+    from prefect.utilities.collections import visit_collection
+
+    from ballast.analysis import load_book
+
+    book, seen = load_book(bank), []
+    digest = book.digest("positions")
+    visit_collection(book, lambda item: seen.append(item), return_data=False)
+    assert any(item is book.as_of for item in seen)
+    assert not any(item is digest or item is book.packed("positions") for item in seen)
