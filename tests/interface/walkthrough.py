@@ -8,6 +8,7 @@ from books import ballast, edit, set_cell
 
 MONDAY, TUESDAY = "2026-06-29", "2026-06-30"
 SETTINGS = [
+    "market.estimator=student_t",  # the default sits on its floor here, and a row lists only the drivers that move
     "irc.paths=2000",
     "credit.paths=2000",
     "credit.concentration=add",
