@@ -11,7 +11,7 @@ from ballast.models.distribution import LossDistribution
 from ballast.models.frames import texts
 from ballast.models.market import horizon
 from ballast.models.market.annual_losses import AnnualLosses, from_annual, from_daily
-from ballast.models.market.estimators import Estimate, estimate_all, exponents
+from ballast.models.market.estimators import Estimate, estimate_all
 from ballast.models.market.firm_rows import doubtful_sums, partial_history_warnings
 from ballast.models.market.loss_tail import observed_curve
 from ballast.models.market.misfit import misses_bootstrap, misses_sample
@@ -185,7 +185,7 @@ def fit_tail(
 
 def _floored(law: LossDistribution, shallow: float, deep: float) -> dict[str, float]:
     floor = floor_exponent(shallow, deep)
-    return {name: max(r, floor) for name, r in exponents(law, shallow, deep).items()}
+    return {name: max(estimate.r, floor) for name, estimate in estimate_all(law, shallow, deep)[0].items()}
 
 
 def _with_interval(name: str, estimate: Estimate, replicas: list[dict[str, float]], floor: float) -> TailEstimate:

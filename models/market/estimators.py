@@ -7,6 +7,7 @@ hill          the mean of ln(loss / threshold) over the worst 1%
 gpd           the same ratio of quantiles, of a generalised Pareto law fitted to the worst 5%
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ import scipy
 from scipy.special import digamma, gammaln, stdtr, stdtrit
 
 from ballast.models.distribution import LossDistribution
-from ballast.models.market.loss_tail import Curve, loss_curve, observed_curve, past_threshold, worst
+from ballast.models.market.loss_tail import Curve, fit_pareto, loss_curve, observed_curve, past_threshold, worst
 from ballast.models.market.scaling import floor_exponent, implied_exponent
 
 HILL_SHARE, GPD_SHARE = 0.01, 0.05  # how much of the distribution each tail fit reads
@@ -24,11 +25,14 @@ _BINS = 600
 
 @dataclass(frozen=True)
 class Estimate:
-    """`distance` is the largest gap between the fitted and the observed distribution function."""
-
     r: float
-    distance: float
+    find_distance: Callable[[], float]  # it is slow, and a resampled history has no need of it
     curve: Curve
+
+    @property
+    def distance(self) -> float:
+        """The largest gap between the fitted and the observed distribution function."""
+        return self.find_distance()
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,10 @@ class StudentFit:
 def estimate_all(law: LossDistribution, shallow: float, deep: float) -> tuple[dict[str, Estimate], StudentFit]:
     """Every estimator, before the floor. `law` has mean zero and is not constant."""
     fit = fit_student(law)
-    distance = _distance(stdtr(fit.nu, (law.losses - fit.location) / fit.scale), law.probabilities)
+
+    def distance() -> float:
+        return _distance(stdtr(fit.nu, (law.losses - fit.location) / fit.scale), law.probabilities)
+
     estimates = {
         "loss_tail": _loss_tail(law, shallow, deep),
         "student_t": Estimate(student_exponent(fit.nu, shallow, deep), distance, fit.curve),
@@ -57,26 +64,16 @@ def estimate_all(law: LossDistribution, shallow: float, deep: float) -> tuple[di
     return estimates, fit
 
 
-def exponents(law: LossDistribution, shallow: float, deep: float) -> dict[str, float]:
-    """The same values of r alone, for a resampled history: how well a fit suits it is slow to find, and not needed."""
-    fit = fit_student(law)
-    shallow_loss, deep_loss = loss_curve(law, deep)(np.array([1 - shallow, 1 - deep]))
-    return {
-        "loss_tail": implied_exponent(float(shallow_loss), float(deep_loss), shallow, deep),
-        "student_t": student_exponent(fit.nu, shallow, deep),
-        "inverse_nu": 1 / fit.nu,
-        "hill": _hill(law).r,
-        "gpd": _generalised_pareto(law, shallow, deep).r,
-    }
-
-
 def _loss_tail(law: LossDistribution, shallow: float, deep: float) -> Estimate:
     curve = loss_curve(law, deep)
-    exceedances = np.geomspace(1 - shallow, 1 - deep, 8)
-    losses = curve(exceedances)
-    distance = np.max(np.abs(law.exceedance(losses) - exceedances)) / (1 - shallow)
-    r = implied_exponent(float(losses[0]), float(losses[-1]), shallow, deep)
-    return Estimate(r, min(float(distance), 1.0), curve)
+    shallow_loss, deep_loss = curve(np.array([1 - shallow, 1 - deep]))
+
+    def distance() -> float:
+        exceedances = np.geomspace(1 - shallow, 1 - deep, 8)
+        gap = np.max(np.abs(law.exceedance(curve(exceedances)) - exceedances)) / (1 - shallow)
+        return min(float(gap), 1.0)
+
+    return Estimate(implied_exponent(float(shallow_loss), float(deep_loss), shallow, deep), distance, curve)
 
 
 def _power_law(fit: StudentFit, shallow: float, deep: float) -> Curve:
@@ -137,7 +134,7 @@ def _distance(fitted: np.ndarray, probabilities: np.ndarray) -> float:
 
 
 def _no_tail(law: LossDistribution) -> Estimate:
-    return Estimate(0.0, 1.0, observed_curve(law))
+    return Estimate(0.0, lambda: 1.0, observed_curve(law))
 
 
 def _hill(law: LossDistribution) -> Estimate:
@@ -147,29 +144,15 @@ def _hill(law: LossDistribution) -> Estimate:
     multiples = tail.losses / tail.threshold
     r = float(tail.odds @ np.log(multiples))
     curve = past_threshold(law, tail, lambda exceedances: tail.threshold * (tail.mass / exceedances) ** r)
-    return Estimate(r, _distance(1 - multiples ** (-1 / r), tail.odds), curve)
+    return Estimate(r, lambda: _distance(1 - multiples ** (-1 / r), tail.odds), curve)
 
 
 def _generalised_pareto(law: LossDistribution, shallow: float, deep: float) -> Estimate:
-    """P(excess > x) = (1 + θ·x)^(−1/ξ), by the likelihood profiled on θ."""
+    """One fit at one threshold, with no penalty on its shape."""
     tail = worst(law, max(GPD_SHARE, 1 - shallow))
     if not tail.mass:
         return _no_tail(law)
-    unit = float(tail.odds @ (tail.losses - tail.threshold))
-    excess = (tail.losses - tail.threshold) / unit
-
-    def best_shape(theta: float) -> float:
-        return float(tail.odds @ np.log1p(theta * excess))
-
-    def cost(theta: float) -> float:
-        return np.log(best_shape(theta) / theta) + best_shape(theta)
-
-    theta = scipy.optimize.minimize_scalar(cost, bounds=(-0.999 / excess[-1], 10), method="bounded").x
-    xi = best_shape(theta)
-
-    def quantile(level: float) -> float:
-        return tail.threshold + unit / theta * ((tail.mass / (1 - level)) ** xi - 1)
-
-    r = implied_exponent(quantile(shallow), quantile(deep), shallow, deep)
-    curve = past_threshold(law, tail, lambda exceedances: np.array([quantile(level) for level in 1 - exceedances]))
-    return Estimate(r, _distance(1 - (1 + theta * excess) ** (-1 / xi), tail.odds), curve)
+    fit = fit_pareto(tail)
+    r = implied_exponent(fit.loss_at(1 - shallow), fit.loss_at(1 - deep), shallow, deep)
+    curve = past_threshold(law, tail, fit.loss_at)
+    return Estimate(r, lambda: _distance(1 - (1 + fit.theta * fit.excess) ** (-1 / fit.xi), tail.odds), curve)

@@ -11,6 +11,7 @@ Anderson and Darling's A² judges each fit. A fit loses its weight to the next b
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import scipy
@@ -19,6 +20,7 @@ from ballast.models.distribution import LossDistribution
 
 Curve = Callable[[np.ndarray], np.ndarray]
 """The loss that is exceeded with each probability."""
+Chance = TypeVar("Chance", float, np.ndarray)
 
 SHARES = (0.025, 0.005, 0.001)  # of the sample past each threshold
 FEWEST_IN_TAIL = 10
@@ -38,7 +40,22 @@ class Tail:
 
 
 @dataclass(frozen=True)
-class _ParetoFit:
+class Pareto:
+    """A generalised Pareto law fitted to a tail. θ and each loss's `excess` over the threshold are in `unit`s."""
+
+    tail: Tail
+    unit: float
+    excess: np.ndarray
+    theta: float
+    xi: float
+
+    def loss_at(self, exceedance: Chance) -> Chance:
+        """The loss that is exceeded with this probability."""
+        return self.tail.threshold + self.unit / self.theta * ((self.tail.mass / exceedance) ** self.xi - 1)
+
+
+@dataclass(frozen=True)
+class _JudgedFit:
     curve: Curve
     trust: float  # from 0 to 1
 
@@ -76,7 +93,7 @@ def loss_curve(law: LossDistribution, deep: float) -> Curve:
     weighted: list[tuple[float, Curve]] = []
     left = 1.0
     for share in SHARES:
-        fit = _fit_pareto(law, worst(law, share))
+        fit = _judged_fit(law, worst(law, share))
         is_highest = share == SHARES[-1] or share * law.draws <= FEWEST_IN_TAIL
         weight = left if is_highest and not reaches_deep else left * fit.trust
         weighted.append((weight, fit.curve))
@@ -94,11 +111,9 @@ def _lattice_curve(law: LossDistribution) -> Curve:
     return lambda exceedances: np.interp(exceedances, beyond_middle, law.losses[::-1])
 
 
-def _fit_pareto(law: LossDistribution, tail: Tail) -> _ParetoFit:
-    """The likelihood profiled on θ, with a normal penalty on ξ."""
-    if not tail.mass:  # the worst losses are all equal
-        return _ParetoFit(observed_curve(law), 1.0)
-    unit = float(np.mean(tail.losses - tail.threshold))
+def fit_pareto(tail: Tail, penalty: Callable[[float], float] = lambda shape: 0.0) -> Pareto:
+    """The likelihood profiled on θ. `penalty` is what a shape ξ adds to the mean negative log-likelihood."""
+    unit = float(tail.odds @ (tail.losses - tail.threshold))
     excess = (tail.losses - tail.threshold) / unit
 
     def best_shape(theta: float) -> float:
@@ -106,18 +121,20 @@ def _fit_pareto(law: LossDistribution, tail: Tail) -> _ParetoFit:
 
     def cost(theta: float) -> float:
         shape = best_shape(theta)
-        penalty = ((shape - PRIOR_SHAPE) / PRIOR_DEVIATION) ** 2 / 2
-        return np.log(shape / theta) + shape + penalty / len(excess)
+        return np.log(shape / theta) + shape + penalty(shape)
 
     theta = scipy.optimize.minimize_scalar(cost, bounds=(-0.999 / excess[-1], 10), method="bounded").x
-    xi = best_shape(theta)
+    return Pareto(tail, unit, excess, theta, best_shape(theta))
 
-    def fitted(exceedances: np.ndarray) -> np.ndarray:
-        return tail.threshold + unit / theta * ((tail.mass / exceedances) ** xi - 1)
 
-    misfit = anderson_darling(-np.log1p(theta * excess) / xi)
+def _judged_fit(law: LossDistribution, tail: Tail) -> _JudgedFit:
+    """A fit with a normal penalty on ξ, and the trust that A² puts in it."""
+    if not tail.mass:  # the worst losses are all equal
+        return _JudgedFit(observed_curve(law), 1.0)
+    fit = fit_pareto(tail, lambda shape: ((shape - PRIOR_SHAPE) / PRIOR_DEVIATION) ** 2 / 2 / len(tail.losses))
+    misfit = anderson_darling(-np.log1p(fit.theta * fit.excess) / fit.xi)
     trust = float(np.clip((REJECTED - misfit) / (REJECTED - TRUSTED), 0, 1))
-    return _ParetoFit(past_threshold(law, tail, fitted), trust)
+    return _JudgedFit(past_threshold(law, tail, fit.loss_at), trust)
 
 
 def anderson_darling(log_survival: np.ndarray) -> float:
