@@ -15,7 +15,7 @@ from ballast.schemas.errors import Fault, some
 from ballast.schemas.names import is_firm_wide, name_key
 
 FIRM = "firm"  # the component of P&L that names none
-TOTAL = "TOTAL"  # the column of the firm-wide row
+TOTAL = "TOTAL"  # the desk of the firm-wide row
 MISSING_DESK, STALE_STRESSED_VAR = "missing_desk", "stale_stressed_var"  # rules that `quality.severity` may grade
 RECENT_DATES = 10  # of the feed, for which a desk that has stopped is still expected
 LONGEST_GAP = 60  # dates; a desk that comes back after more has closed and opened again

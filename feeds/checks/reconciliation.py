@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ballast.feeds.checks.within_feed import amount_column
-from ballast.feeds.reading.conventions import FIRM_WIDE
 from ballast.feeds.reading.signs import as_totalled
 from ballast.feeds.reading.understanding import Reading
+from ballast.schemas.gaps import TOTAL
 from ballast.schemas.records.quality import AmountTotals, ExposureTotals, FeedFacts
 
 EXPOSURE_FEEDS = ("positions", "loans")
@@ -46,7 +46,7 @@ def reconcile(reading: Reading, kept: np.ndarray, exposure: np.ndarray | None, a
     desk = "business_line" if reading.feed == "loans" else "desk"
     if desk in table and reading.feed != "pnl":
         desks = set(table[desk][current].dropna().unique())
-        facts = replace(facts, desks=sorted(desks - {FIRM_WIDE}))
+        facts = replace(facts, desks=sorted(desks - {TOTAL}))
     return facts
 
 
@@ -60,6 +60,6 @@ def _var_by_component(today: pd.DataFrame) -> dict[str, float]:
     """The firm's own VaR where the feed has it, and else the sum over the desks."""
     totals = today.groupby("component")["var"].sum().to_dict()
     if "desk" in today:
-        firm_wide = today[today["desk"] == FIRM_WIDE]
+        firm_wide = today[today["desk"] == TOTAL]
         totals |= firm_wide.groupby("component")["var"].sum().to_dict()
     return {str(component): float(var) for component, var in totals.items()}

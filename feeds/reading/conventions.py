@@ -6,9 +6,9 @@ import pandas as pd
 from ballast.feeds.reading.signs import STATE_VALUES, settle_signs
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.contracts import CONTRACTS
+from ballast.schemas.gaps import TOTAL
 from ballast.schemas.names import is_firm_wide
 
-FIRM_WIDE = "TOTAL"  # the desk of a row that is about the whole firm
 _STRUCTURED_PRODUCT = r"(?i)securiti[sz]|tranche|structured|nth|\b(?:abs|[rc]?mbs|c[dlm]o)\b"
 
 
@@ -42,4 +42,4 @@ def classify_other_products(table: pd.DataFrame) -> pd.DataFrame:
 
 def _with_one_firm_wide_name(desks: pd.Series) -> pd.Series:
     firm_wide = [desk for desk in desks.dropna().unique() if is_firm_wide(desk)]
-    return desks.mask(desks.isin(firm_wide)).fillna(FIRM_WIDE)
+    return desks.mask(desks.isin(firm_wide)).fillna(TOTAL)

@@ -20,7 +20,7 @@ import pandas as pd
 
 from ballast.models.pricing.payments import add_months
 
-_FLAT = 1e-12  # a net amount under this share of the gross one is rounding
+FLAT = 1e-12  # a net amount under this share of the gross one is rounding
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def without_lapsed_migrations(losses: np.ndarray, life: np.ndarray, leg: np.ndar
     """The holdings that mature in the period do not migrate if they are net short."""
     matures = life < 1
     on_default = np.where(matures, losses[:, 0], 0)
-    net_short = np.bincount(leg, on_default) < -_FLAT * np.bincount(leg, np.abs(on_default))
+    net_short = np.bincount(leg, on_default) < -FLAT * np.bincount(leg, np.abs(on_default))
     migrating = losses.copy()
     migrating[matures & net_short[leg], 1:states] = 0
     return migrating
@@ -71,7 +71,7 @@ def lapses(losses: np.ndarray, life: np.ndarray, leg: np.ndarray, states: int) -
         for opens, closes in pairwise(ends):
             count = int((life[holdings] <= opens).sum())
             matured = on_default[start : start + count]
-            net_short = matured.sum(axis=0) < -_FLAT * np.abs(matured).sum(axis=0)
+            net_short = matured.sum(axis=0) < -FLAT * np.abs(matured).sum(axis=0)
             if net_short.any():
                 taken_back = _as_outcomes(np.where(net_short, -matured, 0), states)
                 yield Lapse(int(own_leg), (float(opens), float(closes)), holdings[:count], taken_back)

@@ -19,10 +19,9 @@ from scipy.special import betaincinv, ndtr
 
 from ballast.models.engine.kernel import RECOVERY_GRID
 from ballast.models.frames import numbers, texts
+from ballast.models.irc.maturities import FLAT
 from ballast.models.pricing.prices import Default
 from ballast.schemas.settings import Irc
-
-_FLAT = 1e-12  # a net amount under this share of the gross one is rounding
 
 
 def seniority_lgds(positions: pd.DataFrame, settings: Irc) -> np.ndarray:
@@ -84,7 +83,7 @@ def _settlement(holdings: pd.DataFrame, default: Default, counts: np.ndarray | b
     terms = pd.DataFrame({"rank": rank, "swap": default.is_swap, "lgd": default.lgd, "lowest": default.lowest_lgd})
     alike = terms.round(9).groupby(list(terms), dropna=False).ngroup().to_numpy(int)
     net, gross = np.bincount(alike, amount), np.bincount(alike, np.abs(amount))
-    direction = np.where(np.abs(net) > _FLAT * gross, np.sign(net), 0)
+    direction = np.where(np.abs(net) > FLAT * gross, np.sign(net), 0)
     return Settlement(rank, default.is_swap, amount * direction[alike])
 
 

@@ -51,10 +51,11 @@ def var_view(
         warnings += unmatched_desks(tables, as_of)
 
     window = _mean_window(tables, settings, as_of)
-    late = _starts(tables, settings, as_of).warnings(since=_first_reported(window, settings, as_of))
+    starts = _starts(tables, settings, as_of)
+    late = starts.warnings(since=_first_reported(window, settings, as_of))
     warnings += [warning for warning in late if warning not in warnings]
     charges = {}
-    for measure, mended in _measures(tables, settings, as_of, window).items():
+    for measure, mended in _measures(tables, settings, as_of, window, starts).items():
         charges[measure] = _var_charge(mended, window, multiplier, settings, as_of)
         if charges[measure]:
             warnings += mended.warnings
@@ -74,9 +75,10 @@ def has_desk_gaps(tables: Tables, settings: Settings, as_of: date) -> bool:
         return True
     market = settings.market
     window = _mean_window(tables, market, as_of)
-    if _starts(tables, market, as_of).after(_first_reported(window, market, as_of)):
+    starts = _starts(tables, market, as_of)
+    if starts.after(_first_reported(window, market, as_of)):
         return True
-    measures = _measures(tables, market, as_of, window)
+    measures = _measures(tables, market, as_of, window, starts)
     return any(len(mended.incomplete) or mended.left_out for mended in measures.values())
 
 
@@ -98,10 +100,10 @@ def _mean_window(tables: Tables, settings: Market, as_of: date) -> pd.Index:
     return business_days(fed)[-MEAN_DAYS:]
 
 
-def _measures(tables: Tables, settings: Market, as_of: date, window: pd.Index) -> dict[str, Mended]:
+def _measures(tables: Tables, settings: Market, as_of: date, window: pd.Index, starts: Starts) -> dict[str, Mended]:
     feed = tables["var"]
     fed = [measure for measure in MEASURES if measure in feed and feed[measure].notna().any()]
-    first, starts = _first_reported(window, settings, as_of), _starts(tables, settings, as_of)
+    first = _first_reported(window, settings, as_of)
     return {measure: mend(feed, measure, as_of, window, first, starts) for measure in fed}
 
 
