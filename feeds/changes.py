@@ -44,6 +44,8 @@ class ChangedFeed:
     feed: str
     table: pd.DataFrame
     warnings: list[str]
+    changed: np.ndarray
+    """Which of its rows the file added or amended."""
 
 
 def apply_changes(
@@ -77,7 +79,7 @@ def apply_changes(
         raise DataError(errors)
     if feed == "positions":
         table, _ = settle_signs(table, known)
-    return ChangedFeed(feed, table, [str(fault) for fault in checked[feed].faults])
+    return ChangedFeed(feed, table, [str(fault) for fault in checked[feed].faults], edited.changed_by > 0)
 
 
 def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings) -> dict[str, Reading]:
@@ -161,6 +163,6 @@ def _check_rows(reading: Reading, rows: pd.DataFrame, known: Readings, as_of: da
     alone = [problem for problem in check_alone(reading, as_of) if problem.rule != "blank"]
     reading = reading.with_problems([*contradictions, *alone, *check_plainly(reading)])
     if grid is not None:
-        reading = reading.with_problems(check_loans_are_on_axes(rows, grid, axes))
+        reading = reading.with_problems(check_loans_are_on_axes(rows, grid, axes, known))
     others = {feed: other for feed, other in known.items() if feed != "ec_grid"}
     return check_across(others | {reading.feed: reading}, as_of)

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import Literal, Self
 
+from ballast.schemas import asset_classes
 from ballast.schemas.names import header_key
 
 Kind = Literal["text", "name", "rating", "choice", "number", "amount", "fraction", "date"]
@@ -12,11 +13,12 @@ HUGE = 1e18  # the bound of a column that has none
 ROW_SUM_TOLERANCE = 0.002  # what rounding can explain in a row of a transition matrix
 MATRIX = "transition_matrix"
 COMPONENTS = {"general": "General", "equity_specific": "Equity-specific", "debt_specific": "Debt-specific"}
+FACTOR_FEEDS = ("factor_loadings", "factor_correlation")
 # The tables that each risk reads. A book has a risk when it has the first.
 RISK_FEEDS = {
     "market": ("var", "pnl", "annual_losses"),
-    "irc": ("positions", MATRIX, "curves", "fx", "factor_loadings", "factor_correlation"),
-    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx"),
+    "irc": ("positions", MATRIX, "curves", "fx", *FACTOR_FEEDS),
+    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx", *FACTOR_FEEDS),
 }
 
 
@@ -307,7 +309,7 @@ CONTRACTS = {
         amount="loss",
     ),
     "loans": Contract(
-        about="The banking book, one facility a row.",
+        about="The banking book, one facility a row. A retail facility needs no maturity.",
         columns=(
             _required(
                 "facility_id", "text", "Unique id", synonyms=("id", "facility", "loan id", "loan number", "number")
@@ -346,9 +348,28 @@ CONTRACTS = {
                 synonyms=("borrower", "customer", "counterparty", "name"),
             ),
             Column(
+                "asset_class",
+                "choice",
+                "Gives the correlation, the maturity term and the IRB floor; `corporate` if absent",
+                synonyms=("exposure class", "basel class", "basel asset class", "irb class"),
+                choices=asset_classes.SPELLINGS,
+            ),
+            Column(
+                "turnover",
+                "number",
+                "An SME's yearly sales, in millions of euros",
+                synonyms=("annual turnover", "annual sales"),
+            ),
+            Column(
+                "group",
+                "name",
+                "Connected clients: obligors of one group share their random numbers",
+                synonyms=("obligor group", "client group", "connected group"),
+            ),
+            Column(
                 "correlation",
                 "fraction",
-                "R; Basel's if absent",
+                "R; its class's if absent",
                 low=0,
                 high=0.999,
                 synonyms=("asset correlation", "rho"),
@@ -356,7 +377,7 @@ CONTRACTS = {
             Column(
                 "business_line", "name", "For the breakdown", synonyms=("business", "business unit", "line of business")
             ),
-            Column("revenue", "amount", "Yearly income net of costs, for the risk-adjusted return"),
+            Column("revenue", "amount", "Yearly income net of costs, for the return on capital and its hurdle"),
             _SECTOR,
             _REGION,
             _CURRENCY,
@@ -402,7 +423,9 @@ CONTRACTS = {
     "factor_loadings": Contract(
         about="The bank's own factor model. It replaces the asset correlation and the sector and region factors.",
         columns=(
-            _required("issuer", "name", "Issuer", synonyms=("issuer name", "name")),
+            _required(
+                "issuer", "name", "Issuer, obligor or group of obligors", synonyms=("issuer name", "name", "obligor")
+            ),
             _required("factor", "name", "Factor"),
             _required(
                 "loading",

@@ -68,3 +68,10 @@ def find_state(label: str, scale: Sequence[str]) -> int | None:
     if rating in ("CC", "C"):
         nearest_first += ["CC", "CCC-", "CCC"]
     return next((states.index(notch) for notch in nearest_first if notch in states), None)
+
+
+def find_grade(label: str, grades: Sequence[str], pds: Sequence[float]) -> int | None:
+    """The same on a scale with PDs. If its D is a live grade the scale is the bank's own, and only names match."""
+    place = find_state(label, grades) if label else None
+    is_own = any(agency_rating(grade) == "D" and probability < 1 for grade, probability in zip(grades, pds))
+    return None if place is None or (is_own and name_key(grades[place]) != name_key(label)) else place

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ballast.schemas import limits
+from ballast.schemas.asset_classes import AssetClass
 from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
 from ballast.schemas.errors import suggestion
 from ballast.schemas.records.base import Figures
@@ -78,6 +79,9 @@ class Feed(Section):
     ignore: list[str | int] = _setting([], "Columns of the file to leave unread, though named like ours")
     defaults: dict[str, Cell] = _setting({}, "Value for a column that the file lacks")
     fill: dict[str, Cell] = _setting({}, "Value for a column's blank cells")
+    values: dict[str, dict[str, str]] = _setting(
+        {}, 'Our word for each of the file\'s, by column of text: `{ asset_class = { HL = "mortgage" } }`'
+    )
     number_rows: bool = _setting(False, "Use the row number as the id, for a file with none")
     where: dict[str, Cell | list[Cell] | dict[Literal["not"], Cell | list[Cell]]] = _setting(
         {}, 'Keep rows by cell: `{ Type = "Bond" }`, a list, or `{ Type = { not = "Cash" } }`'
@@ -202,6 +206,12 @@ class Credit(Factors):
     discrete_axes: list[str] = _setting([], "Numeric axes of the bank's grid that must match exactly")
     pd_floor: float = _setting(0.0001, "Lowest PD in the formula and on Ballast's own grids", ge=1e-5, le=0.1)
     concentration: Literal["off", "report", "add"] = _setting("off", "Simulate the loan book daily; `add` charges it")
+    material_concentration: Share = _setting(0.05, "Warn when concentration over this share of EC is not charged")
+    simulation: Literal["standard", "classic"] = _setting("standard", "`classic` is that of version 1.0")
+    own_loadings: bool = _setting(True, "The `factor_loadings` feed serves the obligors that it names")
+    cross_default: bool = _setting(False, "One facility in default puts all of a non-retail obligor's in default")
+    irb_pd_floors: dict[AssetClass, Floor] = _setting({}, "Another PD floor for the IRB figure, by asset class")
+    target_return: Share | None = _setting(None, "Yearly return on capital that a loan should earn, for its hurdle")
     grid_method: Literal["closed_form", "simulated"] = _setting("closed_form", "How `ballast grid` builds")
     axes: dict[Axis, list[float]] = _setting({}, "Nodes of the grid's axes, in place of the default ones")
     paths: Paths = _setting(200_000, "Simulated years of the loan book")
@@ -299,21 +309,25 @@ class Compute(Section):
 class Scenario(Section):
     sectors: list[str] = _setting([], "Limits downgrade, PD, LGD and spread shocks to these sectors")
     regions: list[str] = _setting([], "And to these regions")
+    asset_classes: list[AssetClass] = _setting([], "And to loans of these classes, which leaves positions alone")
     downgrade: int = _setting(0, "Steps down the rating scale; negative upgrades", ge=-25, le=25)
     pd_per_step: float = _setting(2.0, "Factor on the PD of a loan with no grade, for each step", ge=1)
-    defaults: list[str] = _setting([], "Issuers and obligors that default today")
+    defaults: list[str] = _setting([], "Issuers, obligors, groups and facilities that default today")
     pd: Positive = _setting(1.0, "Factor on PDs")
     lgd: Positive = _setting(1.0, "Factor on LGDs")
     spread: Positive = _setting(1.0, "Factor on the spreads between ratings")
     correlation: Positive = _setting(1.0, "Factor on asset correlations")
     var: Positive = _setting(1.0, "Factor on VaR")
     extra_horizon_months: int = _setting(0, "Added to every liquidity horizon", ge=0, le=12)
-    matrix: str | None = _setting(None, "Use the feed `transition_matrix_<name>` for every issuer")
+    matrix: str | None = _setting(
+        None, "Use the feed `transition_matrix_<name>` for every issuer, and loans on the matrix"
+    )
     irc: dict[str, object] = _setting({}, "IRC settings to change")
 
 
 class Stress(Section):
     standard: bool = _setting(True, "Run the built-in sensitivities too")
+    idle_shocks: Severity = _setting("error", "What it is when a shock of the bank's scenarios reaches nothing")
     scenarios: dict[str, Scenario] = _setting({}, "The bank's scenarios, by name")
 
 

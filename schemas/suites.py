@@ -31,6 +31,7 @@ GRADED_RULES = {
     ),
     "zero_var": GradedRule("warning", "A VaR of the as-of date is zero"),
     "overdue": GradedRule("warning", "A loan's maturity date has passed"),
+    "turnover": GradedRule("error", "An SME's turnover is negative or over 1,000, so is hardly in millions of euros"),
     "blank": GradedRule("warning", "An optional value is blank in some rows, so its default applies there"),
     "skipped": GradedRule("warning", "A row with a single text cell was skipped as a heading or a footnote"),
     "near_miss": GradedRule("warning", "An unused column is named almost like one of ours"),
@@ -137,7 +138,8 @@ def _among_choices(column: Column) -> Rule:
         expectation="expect_column_values_to_be_in_set",
         arguments={"column": column.name, "value_set": allowed},
         cause="is unknown",
-        cure=f"Use one of {', '.join(allowed)}, leave such rows out with `where`, or `ignore` the column",
+        cure=f'Use one of {", ".join(allowed)}, or map it with values = {{ {column.name} = {{ THEIRS = "ours" }} }}. '
+        "Or leave such rows out with `where`, or `ignore` the column",
     )
 
 

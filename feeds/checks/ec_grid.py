@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.checks.lookups import is_blank_or_among, is_on_scale, is_rated
+from ballast.feeds.checks.lookups import is_blank_or_among, is_default_grade, is_on_scale
 from ballast.feeds.reading.problems import BadCells, FeedProblem
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas import limits
@@ -36,7 +36,7 @@ def check_grid(readings: Readings) -> dict[str, Reading]:
 
     checked = {"ec_grid": reading.with_problems(_check_cells(grid, axes))}
     if loans is not None:
-        checked["loans"] = readings["loans"].with_problems(check_loans_are_on_axes(loans, grid, axes))
+        checked["loans"] = readings["loans"].with_problems(check_loans_are_on_axes(loans, grid, axes, readings))
     return checked
 
 
@@ -85,13 +85,15 @@ def _cell_name(axes: list[str], values: Iterable[object]) -> str:
     return f"({coordinates})"
 
 
-def check_loans_are_on_axes(loans: pd.DataFrame, grid: pd.DataFrame, axes: list[str]) -> Iterator[BadCells]:
+def check_loans_are_on_axes(
+    loans: pd.DataFrame, grid: pd.DataFrame, axes: list[str], readings: Readings
+) -> Iterator[BadCells]:
     """An axis of names cannot be interpolated, so each loan's name must be on it."""
     for name in axes:
         if name not in loans or grid[name].dtype != "str":
             continue
         if name == "rating":
-            on_axis = is_on_scale(loans[name], list(grid[name].unique())) | is_rated(loans[name], "D")
+            on_axis = is_on_scale(loans[name], list(grid[name].unique())) | is_default_grade(loans[name], readings)
         else:
             on_axis = is_blank_or_among(loans[name], grid[name])
         off_axis = loans[name].notna() & ~on_axis

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated
+from ballast.feeds.checks.lookups import given_cells, is_default_grade, is_on_scale, master_scale
 from ballast.feeds.reading.problems import BadCells
 from ballast.feeds.reading.understanding import Readings
+from ballast.schemas.asset_classes import RETAIL
 from ballast.schemas.contracts import MATRIX
+from ballast.schemas.ratings import find_grade
+
+_NO_SMES_TURNOVER = 1000  # millions of euros
 
 
 def check_loans(readings: Readings, today: pd.Timestamp) -> Iterator[BadCells]:
@@ -16,21 +20,28 @@ def check_loans(readings: Readings, today: pd.Timestamp) -> Iterator[BadCells]:
     contract = readings["loans"].contract
     given = given_cells(table, contract)
     in_default = table["defaulted"] == "yes" if "defaulted" in table else pd.Series(False, table.index)
+    classes = table["asset_class"] if "asset_class" in table else pd.Series("", table.index)
     for group in contract.either:
         lacking = ~given[list(group)].any(axis=1)
         if "pd" in group:
             lacking &= ~in_default
-        column = next(name for name in group if name in table)
+        if "maturity" in group:
+            lacking &= ~classes.isin(RETAIL)
+        column = next((name for name in group if name in table), group[0])
         yield BadCells(lacking, column, "is blank", f"Give {' or '.join(group)}")
     if "undrawn" in table:
         lacking = ~given["ead"] & (table["undrawn"] > 0) & ~given["ccf"]
         yield BadCells(lacking, "ccf", "is missing for an undrawn amount", "Give it, or set defaults = { ccf = 0.75 }")
     if "maturity" in table:
-        overdue = (table["maturity"] < today) & ~given["maturity_years"] & ~in_default
+        overdue = (table["maturity"] < today) & ~given["maturity_years"] & ~in_default & ~classes.isin(RETAIL)
         cause = "has passed, so the remaining maturity is 0"
         yield BadCells(overdue, "maturity", cause, "Check whether it is in default", rule="overdue")
+    if "turnover" in table:
+        unlikely = (classes == "sme") & ((table["turnover"] < 0) | (table["turnover"] > _NO_SMES_TURNOVER))
+        cure = "If it is in euros, set scale = { turnover = 0.000001 } in [feeds.loans], and for thousands 0.001"
+        yield BadCells(unlikely, "turnover", "is no SME's turnover in millions", cure, rule="turnover", separable=False)
     if "rating" in table:
-        pd_from_grade = given["rating"] & ~given["pd"] & ~in_default & ~is_rated(table["rating"], "D")
+        pd_from_grade = given["rating"] & ~given["pd"] & ~in_default & ~is_default_grade(table["rating"], readings)
         if pd_from_grade.any():
             yield from _check_grades(table["rating"], pd_from_grade, readings)
 
@@ -42,6 +53,8 @@ def _check_grades(ratings: pd.Series, pd_from_grade: pd.Series, readings: Readin
         cause = "gives no PD without a master scale"
         yield BadCells(pd_from_grade, "rating", cause, "Add [feeds.master_scale]", separable=False)
     elif source.table is not None:
-        scale = source.facts.states or list(source.table["rating"].dropna())
-        unknown = pd_from_grade & ~is_on_scale(ratings, scale)
+        grades, pds = master_scale(readings)
+        known = [label for label in ratings.dropna().unique() if find_grade(label, grades, pds) is not None]
+        on_scale = is_on_scale(ratings, source.facts.states) if source.facts.states else ratings.isin(known)
+        unknown = pd_from_grade & ~on_scale
         yield BadCells(unknown, "rating", f"is not in {source.feed}", "Correct it, or add it there")

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ballast.feeds.reading.understanding import Readings
 from ballast.schemas.contracts import Contract
 from ballast.schemas.names import name_key
-from ballast.schemas.ratings import agency_rating, find_state
+from ballast.schemas.ratings import agency_rating, find_grade, find_state
 
 
 def given_cells(table: pd.DataFrame, contract: Contract) -> pd.DataFrame:
@@ -26,3 +27,23 @@ def is_on_scale(ratings: pd.Series, scale: Sequence[str]) -> pd.Series:
 def is_rated(ratings: pd.Series, rating: str) -> pd.Series:
     """Which ratings are this one, in any agency's spelling."""
     return ratings.isin([label for label in ratings.dropna().unique() if agency_rating(label) == rating])
+
+
+def master_scale(readings: Readings) -> tuple[list[str], list[float]]:
+    """Its grades and their PDs: none, if it is absent or unreadable."""
+    table = readings["master_scale"].table if "master_scale" in readings else None
+    if table is None:
+        return [], []
+    whole = table.dropna(subset=["rating", "pd"])
+    return whole["rating"].tolist(), whole["pd"].tolist()
+
+
+def is_default_grade(ratings: pd.Series, readings: Readings) -> pd.Series:
+    """Which loans' ratings mean default: by the master scale, or off it by an agency's meaning."""
+    grades, pds = master_scale(readings)
+
+    def means_default(label: str) -> bool:
+        place = find_grade(label, grades, pds)
+        return agency_rating(label) == "D" if place is None else pds[place] >= 1
+
+    return ratings.isin(list(filter(means_default, ratings.dropna().unique())))

@@ -19,6 +19,7 @@ _COLUMNS_WITH_DEFAULTS = (
     "asset_correlation",
     "correlation",
     "undrawn",
+    "asset_class",
 )
 
 

@@ -1,5 +1,6 @@
 """Typing a column of text or dates, and a constant from the settings. An unreadable cell stays missing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
@@ -15,7 +16,7 @@ from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem, quoted
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import Column
-from ballast.schemas.names import header_key
+from ballast.schemas.names import header_key, name_key
 
 Constant = str | float | np.datetime64
 
@@ -50,11 +51,16 @@ class DateColumn:
     problems: list[FeedProblem]
 
 
-def read_text_column(source: FileColumn, *, from_workbook: bool) -> tuple[ExtensionArray, list[FeedProblem]]:
+def read_text_column(
+    source: FileColumn, *, from_workbook: bool, words: Mapping[str, str] | None = None
+) -> tuple[ExtensionArray, list[FeedProblem]]:
+    """`words` gives ours for some of the file's, as the setting `values` does."""
     column = source.column
     cells = tidy(source.cells)
     if from_workbook:
         cells = pc.replace_substring_regex(cells, _WORKBOOK_NUMBER, r"\1")
+    if words:
+        cells = _translated(cells, words)
     unfit = matches(cells, f"{_CONTROL_CHARACTER}|{_SPREADSHEET_ERROR}")
     cause = "holds a control character or a spreadsheet error"
     problems = FileColumn(column, cells, source.rows).problems(unfit, cause, "Correct it")
@@ -68,6 +74,13 @@ def read_text_column(source: FileColumn, *, from_workbook: bool) -> tuple[Extens
     if column.choices:
         cells = _as_choices(cells, column)
     return pd.array(cells, dtype="str"), problems
+
+
+def _translated(cells: pa.Array, words: Mapping[str, str]) -> pa.Array:
+    ours = {name_key(theirs): word for theirs, word in words.items()}
+    encoded = cells.dictionary_encode()
+    distinct = [ours.get(name_key(text), text) for text in encoded.dictionary.to_pylist()]
+    return pa.array(distinct, pa.string()).take(encoded.indices)
 
 
 def _as_choices(cells: pa.Array, column: Column) -> pa.Array:

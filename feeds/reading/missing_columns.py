@@ -11,7 +11,7 @@ from ballast.schemas.contracts import COMPONENTS, CONTRACTS, Column
 from ballast.schemas.errors import ConfigError, some, suggestion
 from ballast.schemas.names import header_key
 
-_SETTINGS_BY_COLUMN = ("columns", "defaults", "fill", "scale", "date_format")
+_SETTINGS_BY_COLUMN = ("columns", "defaults", "fill", "scale", "date_format", "values")
 _SHORTEST_TELLING_NAME = 3  # a shorter one, such as `id`, is inside too many headers
 
 
@@ -29,12 +29,18 @@ def check_column_settings(reading: Reading, *, is_wide: bool) -> None:
             if name not in names and not name.startswith("value_") and not maps_a_component:
                 hint = suggestion(name, names)
                 raise ConfigError(f"feeds.{reading.feed}.{setting}: the feed has no column '{name}'. {hint}")
+    for name in reading.options.values:
+        column = reading.contract.get(name)
+        if column is None or column.numeric or column.kind == "date":
+            raise ConfigError(f"feeds.{reading.feed}.values: '{name}' is not a column of text. Remove it.")
 
 
 def lacking_columns(reading: Reading) -> list[tuple[str, ...]]:
     """Each need of the contract that is not met, as the columns of which any would meet it."""
     required = [(column.name,) for column in reading.contract.columns if column.required]
     present = _present(reading)
+    if "asset_class" in present:  # retail needs no maturity, so each row answers for its own
+        present.add("maturity_years")
     return [group for group in (*required, *reading.contract.either) if present.isdisjoint(group)]
 
 

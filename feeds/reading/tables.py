@@ -131,7 +131,9 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
             table[name], reading = _dates(reading, source, as_of)
         else:
             source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
-            table[name], problems = read_text_column(source, from_workbook=sheet.format.name == "Excel")
+            table[name], problems = read_text_column(
+                source, from_workbook=sheet.format.name == "Excel", words=options.values.get(name)
+            )
             reading = reading.with_problems(problems)
         if name in options.fill:
             table[name], reading = _fill_blanks(reading, column, table[name], as_of)

@@ -66,6 +66,8 @@ def unit_factor(unit: str, column: Column) -> float | None:
     factor = _look_up(unit, _FACTORS)
     if factor is None:
         return None
+    if column.name == "turnover" and factor > 1:  # it is kept in millions
+        return factor / 1e6
     suited_kind = "fraction" if factor < 1 else "amount"
     return factor if column.kind == suited_kind else None
 

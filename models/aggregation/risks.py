@@ -48,6 +48,7 @@ class ConcentrationInput(Record):
     simulated_ec: float
     grid_ec: float
     add_on: float | None = None
+    sector_and_region: float | None = None
 
 
 class CreditInput(Record):
@@ -56,6 +57,7 @@ class CreditInput(Record):
     grid: GridInput
     business_lines: Mapping[str, BusinessLineInput]
     concentration: ConcentrationInput | None = None
+    with_loadings: int | None = None
 
 
 @dataclass(frozen=True)

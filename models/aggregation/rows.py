@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ballast.models.aggregation.risks import CreditInput, IrcInput, MarketInput, RiskInputs
-from ballast.schemas.contracts import COMPONENTS, RISK_FEEDS
+from ballast.schemas.contracts import COMPONENTS, FACTOR_FEEDS, RISK_FEEDS
 from ballast.schemas.records.table import Row
 from ballast.schemas.results import format_number as shown
 from ballast.schemas.settings import Settings
@@ -95,7 +95,8 @@ def _irc_rows(irc: IrcInput | None, shares: Mapping[str, float], settings: Setti
 def _credit_rows(credit: CreditInput | None, shares: Mapping[str, float]) -> list[Row]:
     if credit is None:
         return [_row("credit", "Credit EC", "gross")]
-    feeds, share = _FEEDS["credit"], shares["credit"]
+    share = shares["credit"]
+    feeds = " ".join(feed for feed in RISK_FEEDS["credit"] if credit.with_loadings or feed not in FACTOR_FEEDS)
     total_formula = f"Σ rate × EAD, on the {credit.grid.origin.replace('_', '-')} grid"
     parts = []
     for name, line in sorted(credit.business_lines.items(), key=lambda item: -item[1].ec):
@@ -104,6 +105,7 @@ def _credit_rows(credit: CreditInput | None, shares: Mapping[str, float]) -> lis
     measured = credit.concentration
     if measured and measured.add_on is not None:
         formula = f"simulated EC {shown(measured.simulated_ec)} − the grid's {shown(measured.grid_ec)}, if positive"
-        parts.append(_row("concentration", "Name concentration", "credit", measured.add_on, formula, feeds, share))
-        total_formula += ", plus name concentration"
+        label = "Concentration" if measured.sector_and_region else "Name concentration"
+        parts.append(_row("concentration", label, "credit", measured.add_on, formula, feeds, share))
+        total_formula += f", plus {label.lower()}"
     return [_row("credit", "Credit EC", "gross", credit.ec, total_formula, feeds, share), *parts]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import field
 
 from ballast.schemas.records.base import Record
-from ballast.schemas.records.credit import CreditCapital
+from ballast.schemas.records.credit import CreditCapital, Hurdle
 from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
 from ballast.schemas.records.market import MarketCapital
 from ballast.schemas.records.table import Breach, Total
@@ -86,3 +86,5 @@ class WhatIf(Record):
     breaches: Sequence[Breach]
     irc_change: float | None = None
     """Of the charge itself, where `rows` has that of its EC."""
+    hurdles: Mapping[str, Hurdle] | None = None
+    """Of the facilities that were added or amended, by id. Their capital includes the concentration that they add."""

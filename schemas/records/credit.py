@@ -15,6 +15,22 @@ class LoanTotals(Record):
     facilities: int
     raroc: float | None = None
     """(revenue − expected loss) ÷ EC, over the facilities that have a revenue."""
+    hurdle_margin: float | None = None
+    """The revenue, as a share of EAD, at which those not in default would earn `credit.target_return`."""
+    margin: float | None = None
+    """What those of them that have a revenue do earn."""
+    below_hurdle: int | None = None
+    """How many of those earn less than their own hurdle."""
+
+
+class Hurdle(Record):
+    """The yearly `revenue`, and the `margin` on its EAD, at which a facility earns the target on its `capital`."""
+
+    target_return: float
+    capital: float
+    margin: float
+    revenue: float
+    actual_margin: float | None = None
 
 
 class Clamped(Record):
@@ -54,6 +70,23 @@ class SimulatedCapital(Record):
     pools: int
 
 
+class Herfindahl(Record):
+    """Σ share² of EAD. A group is one name. None where no loan has such a label."""
+
+    name: float | None
+    sector: float | None
+    region: float | None
+
+
+class PlaceCapital(Record):
+    """A sector's or a region's part of EC: in closed form, in the book made infinitely fine, and in the real one."""
+
+    ead: float
+    closed_form_ec: float
+    fine_ec: float
+    simulated_ec: float
+
+
 class Concentration(SimulatedCapital):
     """What the grid cannot see: the simulated EC less the grid's total."""
 
@@ -62,6 +95,18 @@ class Concentration(SimulatedCapital):
     top_obligors: Sequence[ObligorCapital]
     add_on: float | None = None
     """The amount charged, under `credit.concentration = "add"`."""
+    closed_form_ec: float | None = None
+    fine_ec: float | None = None
+    """That of the book made infinitely fine. This and the fields around it are absent from a classic simulation."""
+    sector_and_region: float | None = None
+    """`fine_ec` less `closed_form_ec`. It is negative where they diversify."""
+    name: float | None = None
+    """`simulated_ec` less `fine_ec`."""
+    granularity_adjustment: float | None = None
+    """Gordy and Lütkebohmert's estimate of `name`, at 99.9%."""
+    herfindahl: Herfindahl | None = None
+    sectors: Mapping[str, PlaceCapital] | None = None
+    regions: Mapping[str, PlaceCapital] | None = None
 
 
 class LoanProfile(Record):
@@ -72,6 +117,7 @@ class LoanProfile(Record):
     lgd: float
     sector: Mapping[str, float] | None = None
     region: Mapping[str, float] | None = None
+    asset_class: Mapping[str, float] | None = None
 
 
 class GridOrigin(Record):
@@ -112,8 +158,14 @@ class CreditCapital(LoanTotals):
     grid: GridUsed
     grid_ec: float
     scenario_loss: float | None = None
-    """What the defaults that a scenario names cost today."""
+    """What a scenario costs today: the defaults that it names, and the rise in the other loans' expected loss."""
     concentration: Concentration | None = None
+    relief_withheld: float | None = None
+    """EC that an adverse scenario keeps, since the grid would release more of it than the loans lose."""
+    asset_classes: Mapping[str, LoanTotals] | None = None
+    target_return: float | None = None
+    with_loadings: int | None = None
+    """How many facilities the bank's own factor loadings serve."""
 
 
 class FacilityWorkings(Record):
@@ -131,3 +183,5 @@ class FacilityWorkings(Record):
     """Where it was looked up, by axis."""
     corners: Sequence[Mapping[str, float | str]]
     """The nodes around that point, each with its `rate` and `weight`."""
+    asset_class: str | None = None
+    hurdle: Hurdle | None = None

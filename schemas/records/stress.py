@@ -22,6 +22,9 @@ class StressedCredit(Record):
     ec: float
     expected_loss: float
     clamped: Clamped
+    loss: float | None = None
+    """The loans' part of the loss today."""
+    relief_withheld: float | None = None
 
 
 class ScenarioOutcome(Record):
@@ -32,7 +35,7 @@ class ScenarioOutcome(Record):
     credit: StressedCredit | None
     total: Total
     loss: float
-    """What the scenario's downgrades and defaults cost today. It is not in the capital."""
+    """What it costs today, outside the capital: downgrades, defaults, and the rise in loans' expected loss."""
     breaches: Sequence[Breach]
     rows: Mapping[str, float | None]
     """The capital of each row of the table, by key."""
@@ -40,6 +43,12 @@ class ScenarioOutcome(Record):
     """The scenario's settings that differ from no shock."""
     change: float
     """Of the gross total, from the base run's."""
+    loss_plus_capital: float | None = None
+    """The loss today and the diversified total: what the bank must have beforehand."""
+    headroom: float | None = None
+    """Available capital less that."""
+    reaches_nothing: bool | None = None
+    """True of a standard scenario that finds nothing to shock in this book."""
 
 
 class JumpToDefault(Record):
