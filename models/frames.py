@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ballast.schemas.errors import DataError, some
 from ballast.schemas.names import name_key
@@ -30,7 +32,13 @@ def texts(frame: pd.DataFrame, column: str, default: str = "") -> pd.Series:
 def keys(names: pd.Series) -> pd.Series:
     """What identifies each name, whatever its case and spacing."""
     codes, distinct = pd.factorize(names)
-    distinct_keys = pd.array([name_key(name) for name in distinct], dtype="str")
+    distinct = distinct.astype("str")
+    cells = pa.array(distinct)
+    plain = pc.ascii_rtrim(pc.replace_substring(pc.ascii_lower(cells), " ", ""), ".")  # the keys of printable ASCII
+    distinct_keys = pd.array(plain, dtype="str")
+    unusual = ~np.asarray(pc.ascii_is_printable(cells), bool)
+    if unusual.any():
+        distinct_keys[unusual] = [name_key(name) for name in distinct[unusual]]
     return pd.Series(distinct_keys.take(codes), index=names.index)
 
 

@@ -4,7 +4,7 @@ All are functions of (seed, name, path) alone. The importance sampler is a fixed
 the positions, so two books meet the same years and differ only by what they hold.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from hashlib import blake2b
@@ -14,9 +14,10 @@ import numpy as np
 import scipy  # its subpackages load on first use, which keeps a what-if quick
 from scipy.special import chdtri, ndtr
 
-from ballast.models.engine.kernel import HAAR, SLOT_WEIGHTS, SLOTS, fill_normals
+from ballast.models.engine.kernel import BLOCK, HAAR, SLOT_WEIGHTS, SLOTS, fill_normals
 
 _TURBULENCE_RANGE = (-7.5, 12)  # of the normal draw behind the Student-t copula's scale
+_FACTOR_VALUES = 4_000_000  # factors × paths drawn at once, which bounds a thread's memory
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Draws:
     factors: np.ndarray  # (factors, slots, paths), standard normal; negative is bad
     scales: np.ndarray  # (slots, paths): the Student-t copula's √(ν/χ²), else one
     weights: np.ndarray  # (paths,): likelihood ratios, with expectation one
+
+    def for_kernel(self) -> tuple[np.ndarray, ...]:
+        return self.words, np.ascontiguousarray(self.factors), self.scales
 
 
 def name_keys(names: Iterable[str], kind: bytes) -> np.ndarray:
@@ -144,6 +148,15 @@ def draw_paths(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Dra
     if factors.root:
         values = _combine(np.array(factors.root).astype(np.float32), values)
     return Draws(words, values, scales.astype(np.float32), weights)
+
+
+def draws_in_parts(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Iterator[tuple[slice, Draws]]:
+    """The same, a part of the paths at a time."""
+    affordable = _FACTOR_VALUES // (4 * len(factors.names))
+    step = max(min(affordable, 16 * BLOCK), 1)
+    for start in range(0, len(paths), step):
+        part = slice(start, start + step)
+        yield part, draw_paths(factors, sampling, paths[part])
 
 
 def _direction_of_loss(factors: FactorSet, nu: float | None) -> np.ndarray:

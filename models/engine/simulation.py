@@ -11,13 +11,12 @@ import numpy as np
 from ballast.models.engine import kernel
 from ballast.models.engine.legs import Legs
 from ballast.models.engine.paths import Paths
-from ballast.models.engine.sampling import Draws, Sampling, draw_paths
+from ballast.models.engine.sampling import Draws, Sampling, draws_in_parts
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _BUCKET_SLOTS = {3: range(4), 6: range(4, 6), 9: range(6, 8), 12: range(8, 9)}  # the kernel's slots for its periods
-_FACTOR_VALUES = 4_000_000  # factors × paths drawn at once, which bounds a thread's memory
 
 
 @dataclass(frozen=True)
@@ -34,14 +33,10 @@ class Job:
 
     def draws(self, paths: np.ndarray) -> Iterator[tuple[slice, Draws]]:
         """The draws of these paths, a part at a time."""
-        affordable = _FACTOR_VALUES // (4 * len(self.legs.factors.names))
-        step = max(min(affordable, 16 * kernel.BLOCK), 1)
-        for start in range(0, len(paths), step):
-            part = slice(start, start + step)
-            yield part, draw_paths(self.legs.factors, self.sampling, paths[part])
+        return draws_in_parts(self.legs.factors, self.sampling, paths)
 
     def _run(self, drawn: Draws, out: np.ndarray, weights: np.ndarray, tally: np.ndarray) -> None:
-        draws = (drawn.words, np.ascontiguousarray(drawn.factors), drawn.scales)
+        draws = drawn.for_kernel()
         recoveries = np.array(self.legs.recoveries, float, order="C")
         kernel.run_legs(draws, self.arrays, recoveries, float(self.sampling.lgd_correlation), out, weights, tally)
 

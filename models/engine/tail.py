@@ -35,6 +35,17 @@ def near_quantile(losses: np.ndarray, weights: np.ndarray, level: float, distrib
     return TailYears(paths, weights[paths] / weights[paths].sum())
 
 
+def around_quantile(losses: np.ndarray, weights: np.ndarray, level: float) -> TailYears:
+    """The same window, with each path's share the part of it that the path covers, in ln(tail probability).
+
+    The mean loss over these years is a mean of quantiles: it never jumps, and rises when every path's loss does.
+    """
+    worst_first = np.argsort(-losses, kind="stable")
+    beyond = np.append(0, np.cumsum(weights[worst_first]) / len(losses))
+    covered = np.diff(np.log(beyond.clip((1 - level) / _WINDOW, (1 - level) * _WINDOW)))
+    return TailYears(worst_first[covered > 0], covered[covered > 0] / covered.sum())
+
+
 def tail_outcomes(legs: Legs, sampling: Sampling, years: TailYears, runner: Runner) -> np.ndarray:
     """How often each leg meets each outcome in these years, which are replayed from their keys.
 
