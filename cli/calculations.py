@@ -98,12 +98,13 @@ def credit(
 
     with working(as_json):
         from ballast.analysis.daily.aggregation import one_risk
-        from ballast.reporting.views.credit import business_lines, concentration_views
+        from ballast.reporting.views.concentration import concentration_views
+        from ballast.reporting.views.credit import breakdowns
 
         result = one_risk(_load(book, as_of, store, overrides, risk="credit"), "credit")
     loan_book = result.record.credit
     assert loan_book is not None
-    views = [business_lines(loan_book), *concentration_views(loan_book.concentration)]
+    views = [*breakdowns(loan_book), *concentration_views(loan_book.concentration)]
     present_result(result, as_json, views, closing=_closing(result.record))
 
 

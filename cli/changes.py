@@ -40,6 +40,7 @@ def what_if(
     with working(as_json):
         from ballast import analysis
         from ballast.reporting.views.changes import row_changes
+        from ballast.reporting.views.credit import hurdles
         from ballast.store import locate_store
 
         result = analysis.what_if(locate_store(store).run(run_id), *changes)
@@ -48,4 +49,4 @@ def what_if(
     closing = ""
     if outcome.irc:
         closing = f"IRC itself becomes {outcome.irc.value:,.0f} ({outcome.irc_change:+,.0f})."
-    present_result(result, as_json, [view], breaches=outcome.breaches, closing=closing)
+    present_result(result, as_json, [view, hurdles(outcome.hurdles or {})], breaches=outcome.breaches, closing=closing)

@@ -153,7 +153,8 @@ def _present_stress(published: "Run", as_json: bool) -> None:
 
 
 def _present_grid(published: "Run", as_json: bool) -> None:
-    from ballast.reporting.views.credit import concentration_views, grid_note
+    from ballast.reporting.views.concentration import concentration_views
+    from ballast.reporting.views.credit import grid_note
 
     path = published.folder / "grid.parquet"
     file_facts = {"path": str(path), "sha256": published.manifest["files"][path.name]}

@@ -14,6 +14,7 @@ from ballast.reporting.views import capital as capital_views
 from ballast.reporting.views import credit as credit_views
 from ballast.reporting.views import irc as irc_views
 from ballast.reporting.views import stress as stress_views
+from ballast.reporting.views.concentration import concentration_views
 from ballast.reporting.views.market import market_views
 from ballast.reporting.views.regulatory import regulatory_views
 from ballast.schemas.records.changes import Explanation
@@ -95,12 +96,12 @@ def _regulatory(regulatory: RegulatoryView, tables: Tables) -> Section:
 
 
 def _credit(credit: CreditCapital, tables: Tables) -> Section:
-    views = [credit_views.business_lines(credit)]
+    views = credit_views.breakdowns(credit)
     if credit.concentration:
-        views += credit_views.concentration_views(credit.concentration)
+        views += concentration_views(credit.concentration)
     elif credit.grid.concentration:
-        title = f"Name concentration on {credit.grid.as_of}, when the grid was built"
-        views += credit_views.concentration_views(credit.grid.concentration, title)
+        title = f"Concentration on {credit.grid.as_of}, when the grid was built"
+        views += concentration_views(credit.grid.concentration, title)
     charts = []
     if "credit_grid_slice" in tables:
         charts = [credit_charts.grid_slice(tables["credit_grid_slice"], tables["credit_facilities"])]

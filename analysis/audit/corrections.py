@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 from ballast.analysis.books.book import Book
 from ballast.feeds.reading.signs import ALL_VALUES
+from ballast.models.credit.facilities import prepare_facilities
+from ballast.models.credit.grades import GradeScale
+from ballast.models.credit.rates import assign_rates, choose_grid
 from ballast.models.market.firm_backtest import has_backtest_gaps
 from ballast.models.market.regulatory import has_desk_gaps
 from ballast.schemas.contracts import MATRIX, feed_kind
@@ -18,6 +21,9 @@ _CORRECTIONS = {
     "flat_position": "What rounding left of a flat position counted as a loss.",
     "missing_desk": "A desk or a date was missing from VaR or stressed VaR, and the gap lowered a figure.",
     "backtest_gaps": "Days without a whole VaR and P&L were dropped from the backtest, or tested on a part.",
+    "master_scale": "A grade was read by an agency's meaning of default, and not by the master scale's.",
+    "above_exposure": "A loan's EC and expected loss together exceeded its exposure.",
+    "loan_stress": "A scenario missed some loans, or left the rise in their expected loss out of its loss today.",
 }
 _DUST = 1e-4  # in the book's currency
 
@@ -27,6 +33,7 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
     if not differences:
         return []
     in_regulatory_view = any(difference.figure.startswith(("regulatory.", "backtest")) for difference in differences)
+    in_credit = now.has("credit") and any(each.figure.startswith(("credit", "grid")) for each in differences)
     now_zero = [each.stored for each in differences if isinstance(each.stored, float) and each.replayed == 0]
     earlier = [charge or 0 for day in then.earlier.history.values() for charge in (day.irc, day.drc)]
     applies = {
@@ -37,8 +44,27 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
         "flat_position": any(abs(stored) <= _DUST for stored in now_zero),
         "missing_desk": has_desk_gaps(now.tables, now.settings, now.as_of),
         "backtest_gaps": in_regulatory_view and has_backtest_gaps(now.tables, now.settings, now.as_of),
+        "master_scale": in_credit and _has_own_meaning_of_default(now),
+        "above_exposure": in_credit and _has_a_rate_at_its_cap(now),
+        "loan_stress": now.has("credit") and any(each.figure.startswith("scenarios.") for each in differences),
     }
     return [Correction(name=name, description=text) for name, text in _CORRECTIONS.items() if applies[name]]
+
+
+def _has_own_meaning_of_default(book: Book) -> bool:
+    if "master_scale" not in book.tables or "rating" not in book.tables["loans"]:
+        return False
+    loans = book.tables["loans"]
+    by_scale = GradeScale.of(book.tables, book.settings).pds_of(loans) >= 1
+    by_agency = GradeScale.of({}, book.settings).pds_of(loans) >= 1
+    return bool((by_scale != by_agency).any())
+
+
+def _has_a_rate_at_its_cap(book: Book) -> bool:
+    facilities = prepare_facilities(book.tables, book.settings, book.as_of)
+    source = choose_grid(book.tables, book.settings, book.earlier.saved_grid)
+    live = assign_rates(facilities, source, book.settings).query("not defaulted")
+    return bool((live["rate"] == 1 - live["pd"] * live["lgd"]).any())
 
 
 def _took_withdrawals_for_a_rating(then: Book) -> bool:

@@ -3,6 +3,7 @@
 from ballast.analysis.books.book import Book
 from ballast.models.credit.facilities import prepare_facilities
 from ballast.models.credit.rates import assign_rates, choose_grid
+from ballast.models.credit.returns import hurdle_of
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.credit import FacilityWorkings
 from ballast.schemas.records.runs import OneFacility
@@ -14,10 +15,11 @@ def facility_workings(book: Book, facility_id: str) -> Result[OneFacility]:
     loans = book.tables.get("loans")
     if loans is None or not (loans["facility_id"] == facility_id).any():
         raise ConfigError(f"The book has no facility '{facility_id}'. Give a facility_id of its loans feed.")
-    tables = {**book.tables, "loans": loans[loans["facility_id"] == facility_id]}
-    facility = prepare_facilities(tables, book.settings, book.as_of)
-    source = choose_grid(tables, book.settings, book.earlier.saved_grid)
-    [assigned] = assign_rates(facility, source, book.settings).to_dict("records")
+    facilities = prepare_facilities(book.tables, book.settings, book.as_of)  # the obligor's others may matter
+    facility = facilities[facilities["facility_id"] == facility_id]
+    source = choose_grid(book.tables, book.settings, book.earlier.saved_grid)
+    rows = assign_rates(facility, source, book.settings)
+    [assigned] = rows.to_dict("records")
     point = source.points(facility, book.settings)
     corners = [] if assigned["defaulted"] else source.grid.corners(point).to_dict("records")
     workings = FacilityWorkings(
@@ -31,5 +33,7 @@ def facility_workings(book: Book, facility_id: str) -> Result[OneFacility]:
         defaulted=assigned["defaulted"],
         point={str(axis): value for axis, value in point.fillna("").to_dict("records")[0].items()},
         corners=[{str(name): value for name, value in corner.items()} for corner in corners],
+        asset_class=assigned["asset_class"],
+        hurdle=hurdle_of(rows.iloc[0], book.settings.credit.target_return),
     )
     return Result.of(OneFacility(**vars(book.heading), facility=workings))

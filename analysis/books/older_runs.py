@@ -7,9 +7,11 @@ from ballast.schemas.records.base import Figures
 from ballast.schemas.records.quality import Finding
 from ballast.schemas.stored import Manifest
 
-# The settings of [irc] that version 1.0 did not have, at the values that give its behaviour.
+# The settings that version 1.0 did not have, at the values that give its behaviour.
 _IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata"}
-_POSITION_COLUMNS_AFTER_1_0 = ("seniority", "pd", "group")
+_CREDIT_OF_1_0 = {"simulation": "classic", "own_loadings": False, "irb_pd_floors": {"corporate": 0.0003}}
+_STRESS_OF_1_0 = {"idle_shocks": "warning"}
+_COLUMNS_AFTER_1_0 = {"positions": ("seniority", "pd", "group"), "loans": ("asset_class", "turnover", "group")}
 # Its later rules, which never stop one of its runs.
 RULES_AFTER_1_0 = ("side", "missing_desk", "stale_stressed_var")
 
@@ -24,15 +26,18 @@ def settings_of(manifest: Manifest) -> Figures:
     if not is_of_version_1_0(manifest):
         return settings
     severity = dict.fromkeys(RULES_AFTER_1_0, "warning") | settings["quality"]["severity"]
-    return settings | {"irc": _IRC_OF_1_0 | settings["irc"], "quality": settings["quality"] | {"severity": severity}}
+    return settings | {
+        "irc": _IRC_OF_1_0 | settings["irc"],
+        "credit": _CREDIT_OF_1_0 | settings["credit"],
+        "stress": _STRESS_OF_1_0 | settings["stress"],
+        "quality": settings["quality"] | {"severity": severity},
+    }
 
 
 def contract_of(manifest: Manifest, feed: str) -> Contract:
     """A column that the run's version did not know was unused then, and so stays unused."""
     contract = CONTRACTS[feed_kind(feed)]
-    if feed != "positions" or not is_of_version_1_0(manifest):
-        return contract
-    return contract.without(_POSITION_COLUMNS_AFTER_1_0)
+    return contract.without(_COLUMNS_AFTER_1_0.get(feed, ())) if is_of_version_1_0(manifest) else contract
 
 
 def later_findings(manifest: Manifest, findings: Sequence[Finding]) -> list[Finding]:

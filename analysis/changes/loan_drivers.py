@@ -15,14 +15,15 @@ from ballast.analysis.progress import runner_for
 from ballast.models.credit.capital import capital_of
 from ballast.models.credit.concentration import table_only
 from ballast.models.credit.facilities import prepare_facilities
+from ballast.models.credit.loadings import OwnLoadings
 from ballast.models.credit.rates import RateSource, choose_grid
-from ballast.schemas.contracts import MATRIX, RISK_FEEDS, feed_kind
+from ballast.schemas.contracts import FACTOR_FEEDS, MATRIX, RISK_FEEDS, feed_kind
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
 
-_QUALITY = {"pd", "lgd", "correlation", "maturity_years", "defaulted"}
-_ALSO_USED = {"ead", "business_line", "obligor", "sector", "region"}
+_QUALITY = {"pd", "lgd", "correlation", "maturity_years", "defaulted", "asset_class", "retail"}
+_ALSO_USED = {"ead", "business_line", "obligor", "sector", "region", "group"}
 _ROUNDING_YEARS = 0.011  # a maturity that is fed to two decimals
 
 
@@ -40,19 +41,23 @@ def _steps_between(before: Book, after: Book, new: CreditCapital) -> Iterator[St
     old_grid = choose_grid(before.tables, settings, before.earlier.saved_grid)
     quality = (_QUALITY | set(old_grid.grid.axes)) - {"ead"}
 
-    def capital(facilities: pd.DataFrame, grid: RateSource) -> CreditCapital:
-        return capital_of(facilities, grid, settings, after.as_of, runner_for(settings)).record
+    def capital(facilities: pd.DataFrame, grid: RateSource, book: Book) -> CreditCapital:
+        loadings = OwnLoadings.of(book.tables, settings.credit)
+        return capital_of(facilities, grid, settings, after.as_of, runner_for(settings), loadings).record
 
     start = _facilities(before.tables, settings, before.as_of)
     end = _facilities(after.tables, settings, after.as_of)
     plan: list[tuple[str, Callable[[], CreditCapital]]] = []
     standing = start
     for driver, facilities in _halfway_loans(before, after, start, end, quality).items():
-        if _differ(standing, facilities, quality | _ALSO_USED):
-            plan.append((driver, partial(capital, facilities, old_grid)))
+        is_last = driver == "loan_quality"
+        if _differ(standing, facilities, quality | _ALSO_USED) or (is_last and _differ_in(before, after, FACTOR_FEEDS)):
+            plan.append((driver, partial(capital, facilities, old_grid, after if is_last else before)))
         standing = facilities
-    if _grid_digests(before) != _grid_digests(after):
-        plan.append(("grid", partial(capital, end, choose_grid(after.tables, settings, after.earlier.saved_grid))))
+    if _differ_in(before, after, ("ec_grid", "saved_grid")):
+        plan.append(
+            ("grid", partial(capital, end, choose_grid(after.tables, settings, after.earlier.saved_grid), after))
+        )
     if _rules(before.settings) != _rules(after.settings):
         plan.append(("settings", lambda: new))
     return take_steps(plan, new)
@@ -98,12 +103,15 @@ def _halfway_loans(
 
 
 def _differ(old: pd.DataFrame, new: pd.DataFrame, columns: set[str]) -> bool:
-    shared = sorted(columns & set(old.columns) & set(new.columns))
-    return len(old) != len(new) or not new[shared].equals(old[shared].reindex(new.index))
+    used = sorted(columns & set(new.columns))
+    if len(old) != len(new) or used != sorted(columns & set(old.columns)):
+        return True
+    return not new[used].equals(old[used].reindex(new.index))
 
 
-def _grid_digests(book: Book) -> list[str]:
-    return [book.digest(name) for name in ("ec_grid", "saved_grid") if name in book.tables]
+def _differ_in(before: Book, after: Book, feeds: tuple[str, ...]) -> bool:
+    old, new = ([book.digest(name) for name in feeds if name in book.tables] for book in (before, after))
+    return old != new
 
 
 def _rules(settings: Settings) -> object:

@@ -16,6 +16,7 @@ from ballast.feeds.changes import apply_changes
 from ballast.feeds.fetching.sources import Source
 from ballast.models.aggregation import capital_table
 from ballast.models.credit import credit_capital
+from ballast.models.credit.returns import proposed_hurdles
 from ballast.models.engine.differences import add_changes, difference
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.measures import expected_by_bucket, irc_measures, loss_distributions
@@ -65,12 +66,15 @@ def what_if(run: Run, *changes: str | Path) -> Result[WhatIf]:
 
     irc: IrcMeasures | None = published.irc
     credit = published.credit
+    hurdles = None
     if any(edit.feed == "positions" for edit in edits):
         traded = _irc_after_trades(book, simulate_irc(book, Cache(run.store.root, writable=False)), tables)
         irc, warnings = traded.record, warnings + traded.warnings
     if any(edit.feed == "loans" for edit in edits):
         lent = credit_capital(tables, settings, book.as_of, book.earlier.saved_grid, runner=runner_for(settings))
         credit, warnings = lent.record, warnings + lent.warnings
+        ids = [edit.table["facility_id"][edit.changed] for edit in edits if edit.feed == "loans"]
+        hurdles = proposed_hurdles(lent, published.credit, pd.concat(ids))
     table = capital_table(published.market, irc, credit, settings, tables.get("other_capital"))
     rows = row_changes(published, table.record)
     outcome = WhatIf(
@@ -85,6 +89,7 @@ def what_if(run: Run, *changes: str | Path) -> Result[WhatIf]:
         total=table.record.total,
         breaches=table.record.breaches,
         irc_change=irc.value - published.irc.value if irc and published.irc else None,
+        hurdles=hurdles,
     )
     fresh = [text for text in dict.fromkeys(warnings + table.warnings) if text not in run.figures["warnings"]]
     return Result.of(outcome, {"capital": table.tables["capital"]}, fresh)

@@ -2,86 +2,106 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from ballast.models.credit.asset_classes import rows_by_class
 from ballast.models.credit.concentration import can_lose, measure_concentration
 from ballast.models.credit.grid import Grid
 from ballast.models.credit.grid_fitness import grid_fitness
+from ballast.models.credit.loadings import MARKET, OwnLoadings
+from ballast.models.credit.notices import concentration_warnings, listed
 from ballast.models.credit.rates import RateSource, assign_rates, ordered_sum
 from ballast.models.credit.simulation import simulate_loans
 from ballast.models.engine.simulation import Runner
-from ballast.schemas.errors import DataError, counted, some
+from ballast.schemas.errors import DataError
 from ballast.schemas.records.credit import Clamped, CreditCapital, Defaulted, LoanTotals
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Credit, Settings
 
 
 def capital_of(
-    facilities: pd.DataFrame, source: RateSource, settings: Settings, as_of: date, runner: Runner
+    facilities: pd.DataFrame,
+    source: RateSource,
+    settings: Settings,
+    as_of: date,
+    runner: Runner,
+    loadings: OwnLoadings | None = None,
 ) -> Result[CreditCapital]:
     """`facilities` are from `prepare_facilities`."""
+    facilities = facilities.reset_index(drop=True)
     assigned = assign_rates(facilities, source, settings)
     clamped = assigned[assigned["clamped"]]
     failed = assigned[assigned["defaulted"]]
-    totals = _totals(assigned)
     in_default = _totals(failed)
-    lines = assigned.groupby("business_line").indices
+    lines = {str(name): np.asarray(rows) for name, rows in assigned.groupby("business_line").indices.items()}
+    classes = dict(rows_by_class(assigned))
+    totals, *parts = runner.map(partial(_totals, assigned), [slice(None), *lines.values(), *classes.values()])
     fitness = grid_fitness(source, facilities, assigned, settings, as_of)
     capital = CreditCapital(
         **vars(totals),
-        business_lines={str(name): _totals(assigned, np.asarray(rows)) for name, rows in lines.items()},
+        business_lines=dict(zip(lines, parts)),
+        asset_classes=dict(zip(classes, parts[len(lines) :])),
         clamped=Clamped(facilities=len(clamped), ead=ordered_sum(clamped["ead"])),
         defaulted=Defaulted(facilities=len(failed), ead=in_default.ead, expected_loss=in_default.expected_loss),
         grid=fitness.record,
         grid_ec=totals.ec,
+        target_return=settings.credit.target_return,
+        with_loadings=int((loadings.rows(facilities) != MARKET).sum()) if loadings else None,
     )
     warnings = fitness.warnings + _clamp_or_refuse(clamped, settings.credit)
     if len(failed):
-        warnings.append(f"{_listed(failed)} in default: no EC, and expected loss {in_default.expected_loss:,.0f}.")
+        warnings.append(f"{listed(failed)} in default: no EC, and expected loss {in_default.expected_loss:,.0f}.")
     tables = {"facilities": assigned, "grid_slice": _slice(source.grid, assigned)}
 
     if settings.credit.concentration != "off" and can_lose(facilities):
-        measured = measure_concentration(simulate_loans(facilities, settings, runner), assigned)
+        simulated = simulate_loans(facilities, settings, runner, loadings)
+        measured = measure_concentration(simulated, facilities, assigned, settings)
         capital = replace(capital, concentration=measured.record)
         tables |= measured.tables
+        warnings += measured.warnings
         if settings.credit.concentration == "add":
             add_on = max(measured.record.difference, 0.0)
             capital = replace(capital, ec=capital.ec + add_on, concentration=replace(measured.record, add_on=add_on))
-    return Result.of(capital, tables, warnings)
+    return Result.of(capital, tables, [*warnings, *concentration_warnings(capital, settings.credit)])
 
 
 def _totals(assigned: pd.DataFrame, rows: np.ndarray | slice = slice(None)) -> LoanTotals:
     def column(name: str) -> np.ndarray:
         return assigned[name].to_numpy()[rows]
 
-    ec = column("ec")
-    expected_loss = column("expected_loss")
-    return LoanTotals(
+    ec, ead, expected_loss = column("ec"), column("ead"), column("expected_loss")
+    totals = LoanTotals(
         ec=ordered_sum(ec),
         expected_loss=ordered_sum(expected_loss),
-        ead=ordered_sum(column("ead")),
+        ead=ordered_sum(ead),
         irb_capital=ordered_sum(column("irb_capital")),
         facilities=len(ec),
-        raroc=_raroc(column("revenue") - expected_loss, ec) if "revenue" in assigned else None,
+        raroc=_ratio(column("revenue") - expected_loss, ec) if "revenue" in assigned else None,
     )
+    if "hurdle_margin" not in assigned:
+        return totals
+    needed = column("hurdle_margin") * ead
+    totals = replace(totals, hurdle_margin=_ratio(needed, ead))
+    if "revenue" not in assigned:
+        return totals
+    revenue = np.where(column("defaulted"), np.nan, column("revenue"))
+    return replace(totals, margin=_ratio(revenue, ead), below_hurdle=int((revenue < needed).sum()))
 
 
-def _raroc(earned: np.ndarray, ec: np.ndarray) -> float | None:
-    known = ~np.isnan(earned)
-    capital = ordered_sum(ec[known])
-    return ordered_sum(earned[known]) / capital if capital else None
-
-
-def _listed(facilities: pd.DataFrame) -> str:
-    return f"{counted(len(facilities), 'facility', 'facilities')} ({some(sorted(facilities['facility_id']))})"
+def _ratio(amounts: np.ndarray, bases: np.ndarray) -> float | None:
+    """Over the facilities whose amount is known."""
+    known = ~np.isnan(amounts)
+    base = ordered_sum(bases[known])
+    return ordered_sum(amounts[known]) / base if base else None
 
 
 def _clamp_or_refuse(clamped: pd.DataFrame, settings: Credit) -> list[str]:
     if clamped.empty:
         return []
-    cause = f"{_listed(clamped)} beyond the grid's axes"
+    cause = f"{listed(clamped)} beyond the grid's axes"
     if settings.outside_grid == "refuse":
         raise DataError.of(cause, 'Extend the grid, or set credit.outside_grid = "clamp"', feed="loans")
     return [f"{cause}, with EAD {ordered_sum(clamped['ead']):,.0f}, took the rate at its edge."]

@@ -1,26 +1,33 @@
-"""Concentration: the loan book's simulated EC less the grid's total, and the obligors that make the difference."""
+"""Concentration: what the closed form cannot see, and who makes it.
+
+    sector and region = the infinitely fine book's EC − the closed form's
+    name              = the simulated book's EC − the infinitely fine one's
+
+What `credit.concentration = "add"` charges is the simulated EC less the total on the book's grid.
+"""
+
+from dataclasses import replace
 
 import pandas as pd
 
-from ballast.models.credit.rates import ordered_sum
+from ballast.models.credit.indices import granularity_adjustment, herfindahl
+from ballast.models.credit.rates import closed_form_rates, ordered_sum
 from ballast.models.credit.simulation import SimulatedLoans
-from ballast.schemas.records.credit import Concentration, ObligorCapital
+from ballast.models.frames import UNASSIGNED
+from ballast.schemas.records.credit import Concentration, Herfindahl, ObligorCapital, PlaceCapital
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Settings
 
 
 def can_lose(facilities: pd.DataFrame) -> bool:
-    live = facilities[~facilities["defaulted"]]
-    return bool((live["ead"] * live["lgd"]).any())
+    return bool((facilities["ead"] * facilities["lgd"])[~facilities["defaulted"]].any())
 
 
-def measure_concentration(simulated: SimulatedLoans, assigned: pd.DataFrame) -> Result[Concentration]:
+def measure_concentration(
+    simulated: SimulatedLoans, facilities: pd.DataFrame, assigned: pd.DataFrame, settings: Settings
+) -> Result[Concentration]:
     """`assigned` are the same facilities with their EC on the grid."""
-    named = assigned[assigned["obligor"].isin(simulated.obligors["obligor"])].sort_values("facility_id")
-    on_grid = named.groupby("obligor")[["ead", "ec"]].sum().rename(columns={"ec": "grid_ec"})
-    obligors = simulated.obligors.join(on_grid, on="obligor")
-    obligors["excess"] = obligors["simulated_ec"] - obligors["grid_ec"]
-    obligors = obligors.sort_values("simulated_ec", ascending=False, kind="stable", ignore_index=True)
+    obligors = _largest_obligors(simulated.members, assigned)
     grid_ec = ordered_sum(assigned["ec"])
     concentration = Concentration(
         **vars(simulated.capital),
@@ -28,7 +35,57 @@ def measure_concentration(simulated: SimulatedLoans, assigned: pd.DataFrame) -> 
         difference=simulated.capital.simulated_ec - grid_ec,
         top_obligors=ObligorCapital.from_rows(obligors.head(10)),
     )
-    return Result.of(concentration, {"obligors": obligors})
+    if settings.credit.simulation == "classic":
+        warning = 'credit.simulation = "classic" lets a loan lose more than it owes. It serves to reconcile with 1.0.'
+        return Result.of(concentration, {"obligors": obligors}, [warning])
+    return Result.of(_with_parts(concentration, simulated, facilities, assigned, settings), {"obligors": obligors})
+
+
+def _largest_obligors(members: pd.DataFrame, assigned: pd.DataFrame) -> pd.DataFrame:
+    """Those that were simulated by name."""
+    obligors = members[members["named"]].groupby("obligor", as_index=False)[["simulated_ec", "loss"]].sum()
+    named = assigned[assigned["obligor"].isin(obligors["obligor"])].sort_values("facility_id")
+    obligors = obligors.join(named.groupby("obligor")[["ead", "ec"]].sum(), on="obligor")
+    obligors = obligors.rename(columns={"ec": "grid_ec"}).assign(excess=obligors["simulated_ec"] - obligors["ec"])
+    largest_first = obligors.sort_values(["simulated_ec", "loss"], ascending=False, kind="stable", ignore_index=True)
+    return largest_first.drop(columns="loss")
+
+
+def _with_parts(
+    concentration: Concentration,
+    simulated: SimulatedLoans,
+    facilities: pd.DataFrame,
+    assigned: pd.DataFrame,
+    settings: Settings,
+) -> Concentration:
+    members = simulated.members
+    closed = closed_form_rates(facilities, settings) * facilities["ead"]
+    amounts = assigned[["ead", "irb_capital", "expected_loss"]].assign(closed_form_ec=closed)
+    parts = members.join(amounts)
+    if simulated.one_factor:
+        parts["fine_ec"] = parts["closed_form_ec"]
+    closed_form_ec, fine_ec = ordered_sum(parts["closed_form_ec"]), max(ordered_sum(parts["fine_ec"]), 0.0)
+
+    names = pd.factorize(members["name"])[0]
+    indices = {column: herfindahl(parts["ead"], members[column]) for column in ("sector", "region")}
+    return replace(
+        concentration,
+        closed_form_ec=closed_form_ec,
+        fine_ec=fine_ec,
+        sector_and_region=fine_ec - closed_form_ec,
+        name=concentration.simulated_ec - fine_ec,
+        herfindahl=Herfindahl(name=herfindahl(parts["ead"], pd.Series(names, members.index)), **indices),
+        granularity_adjustment=granularity_adjustment(parts, names),
+        sectors=_by_place(parts, "sector"),
+        regions=_by_place(parts, "region"),
+    )
+
+
+def _by_place(parts: pd.DataFrame, column: str) -> dict[str, PlaceCapital] | None:
+    sums = parts.groupby(column)[["ead", "closed_form_ec", "fine_ec", "simulated_ec"]].sum()
+    if list(sums.index) == [""]:
+        return None
+    return {name or UNASSIGNED: place for name, place in zip(sums.index, PlaceCapital.from_rows(sums))}
 
 
 def table_only(settings: Settings) -> Settings:

@@ -1,29 +1,18 @@
 """Loans as banks hold them, brought to EAD, PD, LGD, correlation and maturity in the book's currency."""
 
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from ballast.models import basel
-from ballast.models.frames import OFF_SCALE, UNASSIGNED, exchange_rates, numbers, states_of, texts
-from ballast.models.irc.matrix import TransitionMatrix
-from ballast.schemas.contracts import MATRIX
+from ballast.models.credit.asset_classes import class_correlations
+from ballast.models.credit.grades import GradeScale
+from ballast.models.credit.loadings import OwnLoadings
+from ballast.models.frames import UNASSIGNED, exchange_rates, numbers, texts
+from ballast.schemas import asset_classes
 from ballast.schemas.errors import DataError, some
-from ballast.schemas.ratings import agency_rating
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
-
-
-@dataclass(frozen=True)
-class Grading:
-    """The loans that take their PD from their rating, and the scale that gives it."""
-
-    rows: np.ndarray  # their places in the loans table
-    states: np.ndarray  # their places on the scale
-    grades: list[str]  # best first
-    pds: np.ndarray  # of each grade, for one year
 
 
 def prepare_facilities(tables: Tables, settings: Settings, as_of: date) -> pd.DataFrame:
@@ -31,18 +20,17 @@ def prepare_facilities(tables: Tables, settings: Settings, as_of: date) -> pd.Da
 
     ead, revenue        in the book's currency; the second only if it is fed
     pd, lgd             fractions; a PD is for one year, and is 1 for a facility that is `defaulted`
-    correlation         the asset correlation R
-    maturity_years      what remains
-    obligor, business_line
+    correlation         the asset correlation R: `own_correlation`, or where that is NaN its class's
+    maturity_years      what remains; 1 for a retail facility that has none
+    obligor, business_line, asset_class, retail
     """
-    loans = tables["loans"]
+    loans = _classified(tables["loans"])
     fx = exchange_rates(loans, tables, settings.currency)
     ead = _exposure_at_default(loans)
     maturity = _remaining_years(loans, as_of)
-    probability = _stated_pds(loans)
-    if "rating" in loans:
-        grading = grade_loans(tables, settings)
-        probability[grading.rows] = grading.pds[grading.states]
+    probability = _pds(loans, tables, settings)
+    if settings.credit.cross_default:
+        probability[beside_a_default(loans, probability >= 1)] = 1
     incomplete = np.isnan(probability + ead + maturity)
     if incomplete.any():
         raise DataError.of(
@@ -54,49 +42,67 @@ def prepare_facilities(tables: Tables, settings: Settings, as_of: date) -> pd.Da
         "ead": ead * fx,
         "pd": probability,
         "lgd": numbers(loans, "lgd"),
-        "correlation": asset_correlations(loans, probability),
+        "own_correlation": _own_correlations(loans, OwnLoadings.of(tables, settings.credit)),
         "maturity_years": maturity,
         "defaulted": probability >= 1,
     }
     facilities = loans.assign(
         **{name: pd.Series(values, loans.index, copy=False) for name, values in columns.items()},
-        obligor=loans["obligor"].fillna(loans["facility_id"]) if "obligor" in loans else loans["facility_id"],
         business_line=texts(loans, "business_line", UNASSIGNED),
     )
+    facilities["correlation"] = asset_correlations(facilities, probability)
     return facilities.assign(revenue=loans["revenue"] * fx) if "revenue" in loans else facilities
 
 
-def asset_correlations(loans: pd.DataFrame, probability: np.ndarray) -> np.ndarray:
-    """Each loan's own, or else Basel's for its PD."""
-    return numbers(loans, "correlation", basel.asset_correlation(probability))
+def asset_correlations(facilities: pd.DataFrame, probability: np.ndarray) -> np.ndarray:
+    """Each facility's own, or else its class's at this PD."""
+    own = facilities["own_correlation"].to_numpy()
+    lacking = np.isnan(own)
+    return np.where(lacking, class_correlations(facilities, probability), own) if lacking.any() else own
 
 
-def grade_loans(tables: Tables, settings: Settings) -> Grading:
-    """On the master scale, or else on the transition matrix's default column."""
-    grades: list[str] = []
-    pds = np.empty(0)
-    if "master_scale" in tables:
-        scale = tables["master_scale"].sort_values(["pd", "rating"])
-        grades, pds = list(scale["rating"]), scale["pd"].to_numpy()
-    elif MATRIX in tables:
-        matrix = TransitionMatrix.from_table(tables[MATRIX], settings.irc.not_rated, settings.irc.pd_floor)
-        grades, pds = list(matrix.states), matrix.one_year[:, -1]
-    loans = tables["loans"]
-    states = states_of(texts(loans, "rating", "NR"), grades)
-    rows = np.flatnonzero(np.isnan(_stated_pds(loans)) & (states != OFF_SCALE))
-    return Grading(rows, states[rows], grades, pds)
+def beside_a_default(facilities: pd.DataFrame, in_default: np.ndarray) -> np.ndarray:
+    """The live facilities of obligors that have one in default. Retail defaults by facility (CRR Art. 178)."""
+    beside = np.zeros(len(facilities), bool)
+    if in_default.any():
+        obligors = facilities["obligor"]
+        touched = obligors.isin(obligors[in_default]).to_numpy()
+        not_retail = obligors[touched & ~facilities["retail"].to_numpy()]
+        beside[touched] = obligors[touched].isin(not_retail)
+    return beside & ~in_default
 
 
-def _stated_pds(loans: pd.DataFrame) -> np.ndarray:
-    """The `pd` column, or 1 where a flag or a rating says that the loan is in default. NaN where nothing says."""
+def _classified(loans: pd.DataFrame) -> pd.DataFrame:
+    classes = texts(loans, "asset_class", asset_classes.UNCLASSIFIED)
+    unknown = [name for name in classes.unique() if name not in asset_classes.LABELS]
+    if unknown:
+        cure = f"Use one of {', '.join(asset_classes.LABELS)}"
+        raise DataError.of(f"there is no asset class {some(unknown)}", cure, feed="loans")
+    return loans.assign(
+        obligor=loans["obligor"].fillna(loans["facility_id"]) if "obligor" in loans else loans["facility_id"],
+        asset_class=classes,
+        retail=classes.isin(asset_classes.RETAIL),
+    )
+
+
+def _pds(loans: pd.DataFrame, tables: Tables, settings: Settings) -> np.ndarray:
+    """1 where a flag or a rating says that the loan is in default; else its own PD; else its rating's; else NaN."""
     probability = numbers(loans, "pd")
+    if "rating" in loans:
+        by_rating = GradeScale.of(tables, settings).pds_of(loans)
+        probability = np.where(np.isnan(probability) | (by_rating >= 1), by_rating, probability)
     if "defaulted" in loans:
         probability[(loans["defaulted"] == "yes").to_numpy()] = 1
-    if "rating" in loans:
-        ratings = texts(loans, "rating", "NR")
-        default_labels = [label for label in ratings.unique() if agency_rating(label) == "D"]
-        probability[ratings.isin(default_labels).to_numpy()] = 1
     return probability
+
+
+def _own_correlations(loans: pd.DataFrame, loadings: OwnLoadings | None) -> np.ndarray:
+    """By the obligor's loadings; else the loan's `correlation`; else NaN."""
+    stated = numbers(loans, "correlation")
+    if loadings is None:
+        return stated
+    implied = loadings.correlations(loans)
+    return np.where(np.isnan(implied), stated, implied)
 
 
 def _exposure_at_default(loans: pd.DataFrame) -> np.ndarray:
@@ -109,7 +115,8 @@ def _exposure_at_default(loans: pd.DataFrame) -> np.ndarray:
 
 
 def _remaining_years(loans: pd.DataFrame, as_of: date) -> np.ndarray:
-    if "maturity" not in loans:
-        return numbers(loans, "maturity_years")
-    until_maturity = ((loans["maturity"] - pd.Timestamp(as_of)).dt.days / 365).clip(lower=0)
-    return numbers(loans, "maturity_years", until_maturity.to_numpy(float))
+    years = numbers(loans, "maturity_years")
+    if "maturity" in loans:
+        until_maturity = ((loans["maturity"] - pd.Timestamp(as_of)).dt.days / 365).clip(lower=0)
+        years = np.where(np.isnan(years), until_maturity.to_numpy(float), years)
+    return np.where(np.isnan(years) & loans["retail"], 1.0, years)

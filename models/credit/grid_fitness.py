@@ -6,8 +6,7 @@ from datetime import date
 
 import pandas as pd
 
-from ballast.models import basel
-from ballast.models.credit.rates import RateSource, ordered_sum
+from ballast.models.credit.rates import RateSource, closed_form_rates, ordered_sum
 from ballast.schemas.errors import counted, some
 from ballast.schemas.records.credit import GridUsed, LoanProfile
 from ballast.schemas.results import Result
@@ -21,7 +20,7 @@ def grid_fitness(
     facts = replace(origin, cells=source.grid.rates.size, profile=None)
     used = GridUsed(**vars(facts), axes={name: len(nodes) for name, nodes in source.grid.axes.items()})
     if origin.origin == "closed_form":
-        exact = _closed_form_capital(source.points(assigned, settings), assigned["ead"], settings.confidence)
+        exact = ordered_sum(closed_form_rates(facilities, settings) * facilities["ead"])
         error = ordered_sum(assigned["ec"]) / exact - 1 if exact else 0.0
         used = replace(used, closed_form_ec=exact, book_error=error)
     if origin.as_of and origin.profile:
@@ -34,13 +33,6 @@ def grid_fitness(
         under = counted(floored, "facility", "facilities")
         warnings.append(f"{under} with a PD under credit.pd_floor took the floor's rate.")
     return Result.of(used, warnings=warnings + _rebuild_warnings(used, settings.credit))
-
-
-def _closed_form_capital(points: pd.DataFrame, ead: pd.Series, confidence: float) -> float:
-    probability, lgd, correlation, maturity = (
-        points[name].to_numpy() for name in ("pd", "lgd", "correlation", "maturity_years")
-    )
-    return ordered_sum(basel.capital_rate(probability, lgd, correlation, maturity, confidence) * ead)
 
 
 def _rebuild_warnings(used: GridUsed, settings: Credit) -> list[str]:
@@ -66,20 +58,26 @@ def profile(facilities: pd.DataFrame) -> LoanProfile:
         return {str(label): float(share) for label, share in shares.groupby(live[column]).sum().items()}
 
     mean_pd, mean_lgd = (float(shares.to_numpy() @ live[name].to_numpy()) for name in ("pd", "lgd"))
-    return LoanProfile(ead=ead, pd=mean_pd, lgd=mean_lgd, sector=mix("sector"), region=mix("region"))
+    return LoanProfile(
+        ead=ead, pd=mean_pd, lgd=mean_lgd, sector=mix("sector"), region=mix("region"), asset_class=mix("asset_class")
+    )
 
 
 def _drift(then: LoanProfile, now: LoanProfile) -> dict[str, float]:
-    """The relative change of each figure, and the share of EAD that changed sector or region."""
+    """The relative change of each figure, and the share of EAD that changed sector, region or class."""
     moves = {
         "ead": _relative_change(then.ead, now.ead),
         "pd": _relative_change(then.pd, now.pd),
         "lgd": _relative_change(then.lgd, now.lgd),
     }
-    if then.sector is not None and now.sector is not None:
-        moves["sector"] = _share_moved(then.sector, now.sector)
-    if then.region is not None and now.region is not None:
-        moves["region"] = _share_moved(then.region, now.region)
+    mixes = {
+        "sector": (then.sector, now.sector),
+        "region": (then.region, now.region),
+        "asset_class": (then.asset_class, now.asset_class),
+    }
+    for name, (old, new) in mixes.items():
+        if old is not None and new is not None:
+            moves[name] = _share_moved(old, new)
     return moves
 
 

@@ -3,7 +3,8 @@
     rate = LGD · [Σ share·Φ((Φ⁻¹(PD) − √R·y) / √(1 − R)) − PD] · Basel's maturity factor
 
 The sum is over the tail's values y of the systematic factor. In closed form there is one, y = −Φ⁻¹(confidence), which
-is the IRB formula (CRR Art. 153). A simulated grid takes them from the loan book's years at its quantile.
+is the IRB formula (CRR Art. 153). A simulated grid takes them from the years at the quantile of the loan book made
+infinitely fine.
 """
 
 from dataclasses import dataclass

@@ -6,6 +6,8 @@ from datetime import date
 
 from ballast.models.credit.capital import capital_of
 from ballast.models.credit.facilities import prepare_facilities
+from ballast.models.credit.loadings import OwnLoadings
+from ballast.models.credit.notices import loan_warnings
 from ballast.models.credit.rates import choose_grid
 from ballast.models.engine.simulation import IN_PROCESS, Runner
 from ballast.schemas.records.credit import CreditCapital, GridOrigin
@@ -30,11 +32,16 @@ def credit_capital(
     if isinstance(saved, Mapping):
         saved = GridOrigin.from_view(saved) if saved else None
     facilities = prepare_facilities(tables, settings, as_of)
+    source = choose_grid(tables, settings, saved)
+    loadings = OwnLoadings.of(tables, settings.credit)
+    notices = list(loan_warnings(facilities, tables, settings))
     if scenario == NO_SHOCK:
-        return capital_of(facilities, choose_grid(tables, settings, saved), settings, as_of, runner)
+        capital = capital_of(facilities, source, settings, as_of, runner, loadings)
+        return Result.of(capital.record, capital.tables, capital.warnings + notices)
 
-    from ballast.models.shocks import shock_loans  # which stands above this package, and imports it
+    from ballast.models.shocks.loans import shock_loans  # which stands above this package, and imports it
 
-    shocked = shock_loans(facilities, tables, settings, scenario)
-    capital = capital_of(shocked.facilities, choose_grid(tables, settings, saved), settings, as_of, runner)
-    return Result.of(replace(capital.record, scenario_loss=shocked.loss_today), capital.tables, capital.warnings)
+    shocked = shock_loans(facilities, tables, source, settings, scenario)
+    capital = capital_of(shocked.facilities, source, settings, as_of, runner, loadings)
+    record = replace(capital.record, scenario_loss=shocked.loss_today, relief_withheld=shocked.relief_withheld)
+    return Result.of(record, capital.tables, capital.warnings + notices)

@@ -7,14 +7,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ballast.models import basel
+from ballast.models.credit.asset_classes import effective_maturities, irb_rates
 from ballast.models.credit.grid import Grid
 from ballast.models.credit.own_grids import TailFactor, build_grid, largest_error
+from ballast.models.credit.returns import with_returns
+from ballast.models.frames import numbers
 from ballast.schemas.records.credit import GridOrigin
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
 
-IRB_PD_FLOOR, IRB_CONFIDENCE = 0.0003, 0.999
-_FACTS = ["facility_id", "obligor", "business_line", "ead", "pd", "lgd", "correlation", "maturity_years", "defaulted"]
+_FACTS = ["facility_id", "obligor", "business_line", "asset_class", "defaulted"]
+_TERMS = ["ead", "pd", "lgd", "correlation", "maturity_years"]
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,17 @@ class RateSource:
         return self.origin.origin == "feed"
 
     def points(self, facilities: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-        """Where facilities are looked up. Ballast's own grids follow the formula's bounds on PD and maturity."""
+        """Where facilities are looked up. Ballast's own grids follow the formula's bounds on PD and maturity.
+
+        Retail has no maturity term, so it stands at one year, unless the bank's grid has rates by class.
+        """
         points = facilities[list(self.grid.axes)]
-        if self.is_fed:
-            return points
-        floored = facilities["pd"].clip(lower=settings.credit.pd_floor)
-        return points.assign(pd=floored, maturity_years=facilities["maturity_years"].clip(1, 5))
+        if not self.is_fed:
+            floored = facilities["pd"].clip(lower=settings.credit.pd_floor)
+            return points.assign(pd=floored, maturity_years=effective_maturities(facilities))
+        if "maturity_years" in points and "asset_class" not in points:
+            return points.assign(maturity_years=points["maturity_years"].mask(facilities["retail"], 1.0))
+        return points
 
 
 def own_grid(origin: str, tail: TailFactor, settings: Settings) -> RateSource:
@@ -60,28 +68,41 @@ def assign_rates(facilities: pd.DataFrame, source: RateSource, settings: Setting
     """Each facility's rate, EC, expected loss, Basel IRB capital and place on the grid.
 
     One in default has no unexpected loss, so it is not looked up: its rate is 0 and its cell −1.
+    A column `least_rate` is a floor under each rate.
     """
     rate, cell, clamped = _look_up(facilities, source, settings)
     ead = facilities["ead"].to_numpy()
     probability = facilities["pd"].to_numpy()
     lgd = facilities["lgd"].to_numpy()
-    irb_pd = np.maximum(probability, IRB_PD_FLOOR)
-    maturity = facilities["maturity_years"].to_numpy()
-    irb_rate = basel.capital_rate(irb_pd, lgd, basel.asset_correlation(irb_pd), maturity, IRB_CONFIDENCE)
+    if not source.is_fed:
+        rate = _within_exposure(rate, facilities)
+    if "least_rate" in facilities:
+        rate = np.maximum(rate, numbers(facilities, "least_rate"))
     results = {
         "rate": rate,
         "ec": rate * ead,
         "expected_loss": ead * probability * lgd,
-        "irb_capital": irb_rate * ead,
+        "irb_capital": irb_rates(facilities, settings.credit) * ead,
         "cell": cell,
         "clamped": clamped,
     }
-    further = [name for name in (*source.grid.axes, "revenue") if name in facilities and name not in _FACTS]
-    assigned = pd.concat([facilities[_FACTS + further], pd.DataFrame(results, facilities.index, copy=False)], axis=1)
-    if "revenue" not in assigned:
-        return assigned
-    earned = assigned["revenue"] - assigned["expected_loss"]
-    return assigned.assign(raroc=earned / assigned["ec"].where(assigned["ec"] > 0))
+    facts = dict.fromkeys([*_FACTS, *_TERMS, *source.grid.axes, "revenue"])
+    kept = facilities[[name for name in facts if name in facilities]]
+    assigned = pd.concat([kept, pd.DataFrame(results, facilities.index, copy=False)], axis=1)
+    return with_returns(assigned, settings.credit.target_return)
+
+
+def closed_form_rates(facilities: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """By the formula itself, with no grid."""
+    probability = np.maximum(facilities["pd"].to_numpy(), settings.credit.pd_floor)
+    lgd, correlation = facilities["lgd"].to_numpy(), facilities["correlation"].to_numpy()
+    rate = basel.capital_rate(probability, lgd, correlation, effective_maturities(facilities), settings.confidence)
+    return _within_exposure(np.maximum(rate, 0), facilities)
+
+
+def _within_exposure(rate: np.ndarray, facilities: pd.DataFrame) -> np.ndarray:
+    """The maturity term could take EC and expected loss together past the EAD."""
+    return np.minimum(rate, 1 - facilities["pd"].to_numpy() * facilities["lgd"].to_numpy())
 
 
 def _look_up(

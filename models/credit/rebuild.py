@@ -8,8 +8,10 @@ import pandas as pd
 from ballast.models.credit.concentration import can_lose, measure_concentration
 from ballast.models.credit.facilities import prepare_facilities
 from ballast.models.credit.grid_fitness import profile
-from ballast.models.credit.rates import assign_rates, closed_form, own_grid
-from ballast.models.credit.simulation import simulate_loans
+from ballast.models.credit.loadings import OwnLoadings
+from ballast.models.credit.notices import loan_warnings, uncharged
+from ballast.models.credit.rates import RateSource, assign_rates, closed_form, ordered_sum, own_grid
+from ballast.models.credit.simulation import SimulatedLoans, simulate_loans
 from ballast.models.engine.simulation import Runner
 from ballast.schemas.errors import DataError
 from ballast.schemas.records.credit import GridOrigin
@@ -19,16 +21,20 @@ from ballast.schemas.settings import Settings
 
 def new_grid(tables: Tables, settings: Settings, as_of: date, runner: Runner) -> Result[GridOrigin]:
     """By `credit.grid_method`. The rates are in the table `grid`."""
-    facilities = prepare_facilities(tables, settings, as_of)
+    facilities = prepare_facilities(tables, settings, as_of).reset_index(drop=True)
     concentration = None
     detail: dict[str, pd.DataFrame] = {}
+    warnings: list[str] = []
     if settings.credit.grid_method == "closed_form":
         source = closed_form(settings)
     elif can_lose(facilities):
-        simulated = simulate_loans(facilities, settings, runner)
-        source = own_grid("simulated", simulated.tail, settings)
-        measured = measure_concentration(simulated, assign_rates(facilities, source, settings))
+        simulated = simulate_loans(facilities, settings, runner, OwnLoadings.of(tables, settings.credit))
+        source = _simulated_grid(simulated, facilities, settings)
+        measured = measure_concentration(simulated, facilities, assign_rates(facilities, source, settings), settings)
         concentration, detail = measured.record, measured.tables
+        warnings = [*measured.warnings, *loan_warnings(facilities, tables, settings)]
+        if settings.credit.concentration != "add":
+            warnings += uncharged(concentration, settings.credit)
     else:
         raise DataError.of("no facility can lose anything", "Build the grid in closed form", feed="loans")
     origin = replace(
@@ -39,4 +45,15 @@ def new_grid(tables: Tables, settings: Settings, as_of: date, runner: Runner) ->
         cells=source.grid.rates.size,
         profile=profile(facilities),
     )
-    return Result.of(origin, {"grid": source.grid.to_table()} | detail)
+    return Result.of(origin, {"grid": source.grid.to_table()} | detail, warnings)
+
+
+def _simulated_grid(simulated: SimulatedLoans, facilities: pd.DataFrame, settings: Settings) -> RateSource:
+    """The grid has no axis for a facility's own factor. So its rates are the mean over the book's, scaled so that the
+    book's total is the infinitely fine book's EC."""
+    source = own_grid("simulated", simulated.tail, settings)
+    total = ordered_sum(assign_rates(facilities, source, settings)["ec"])
+    if simulated.one_factor or not total:
+        return source
+    scale = max(ordered_sum(simulated.members["fine_ec"]), 0.0) / total
+    return replace(source, grid=replace(source.grid, rates=source.grid.rates * scale))

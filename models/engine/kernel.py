@@ -5,7 +5,6 @@ None uses fast-math, and no draw a library function beyond the square root, so a
 lane, a scalar tail or another thread.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast  # noqa: TID251 - numba infers the kernels' types, which mypy cannot express
 
@@ -15,6 +14,7 @@ from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
+from scipy.special import ndtr
 
 BLOCK = 1024  # paths whose working set stays in the first-level cache
 LANE = 8  # states handled in one pass; their number is padded to a multiple of it
@@ -31,6 +31,19 @@ FIRST_SLOT = np.cumsum([0, *map(len, SCHEDULES)])
 SLOT_WEIGHTS = np.array([HAAR[:, q : q + n].sum(axis=1) / np.sqrt(n) for q, n in SLOTS], f32)
 SLOT_QUARTER = np.array([first for first, _ in SLOTS])  # the quarter in which each period begins
 DRAWS_NEEDED = np.array([4, 2, 4, 4, 1])  # by schedule
+
+_CDF_REACH, _CDF_STEPS = 8.0, 256  # Φ is tabulated so many deviations either way, with so many cells to each
+
+
+def _normal_cdf() -> np.ndarray:
+    """A cubic for each cell, which has Φ's value and slope at both its ends. It is within 1e-12, and quick."""
+    nodes = np.arange(2 * _CDF_REACH * _CDF_STEPS + 2) / _CDF_STEPS - _CDF_REACH
+    values, slopes = ndtr(nodes), np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi) / _CDF_STEPS
+    rise, start, end = np.diff(values), slopes[:-1], slopes[1:]
+    return np.column_stack([values[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
+
+
+NORMAL_CDF = _normal_cdf()
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -277,11 +290,54 @@ def multiply_transforms(odds: Any, kind: Any, steps: Any, roots: Any, first: int
 
 
 @compiled
-def add_pool_moments(systematic: Any, place: Any, terms: Any, mean: Any, variance: Any) -> None:
-    """For the loan book: add each pool's mean loss and its variance, given the systematic factor of its place."""
-    for pool in range(len(place)):
-        threshold, loading, loss, squared_losses = terms[pool]
-        for path, factor in enumerate(systematic[place[pool]]):
-            probability = 0.5 * math.erfc((loading * factor - threshold) / math.sqrt(2))
-            mean[path] += loss * probability
-            variance[path] += squared_losses * probability * (1 - probability)
+def _conditional_shares(factor: Any, terms: Any, cdf: Any, probability: Any, share: Any) -> None:
+    """A loan's PD given Y, and the share of its loss on default that it then expects to lose."""
+    rho, pd, maturity_factor, _, _, threshold = terms
+    level, loading = threshold / np.sqrt(1 - rho), np.sqrt(rho / (1 - rho))
+    for p in range(len(factor)):
+        at = (min(max(level - loading * factor[p], -_CDF_REACH), _CDF_REACH) + _CDF_REACH) * _CDF_STEPS
+        cell = u32(at)
+        t = at - cell
+        probability[p] = cdf[cell, 0] + t * (cdf[cell, 1] + t * (cdf[cell, 2] + t * cdf[cell, 3]))
+    for p in range(len(factor)):
+        share[p] = min(probability[p] + (maturity_factor - 1) * (probability[p] - pd), 1.0)
+
+
+@compiled
+def run_loans(draws: Any, segments: Any, cdf: Any, out: Any, weights: Any, tally: Any) -> None:
+    """For the loan book: add up in `out` the named segments' loss, all segments' conditional mean, and the pools'
+    conditional mean and variance. Or, given path `weights`, tally each segment's loss and its conditional mean."""
+    words, factors, scales = draws
+    keys, named, places, factor_index, factor_weight, terms = segments
+    year, shocks = len(SLOT_WEIGHTS) - 1, np.zeros((4, BLOCK), f32)
+    for start in range(0, words.shape[2], BLOCK):
+        size = min(BLOCK, words.shape[2] - start)
+        factor, probability, share, lost = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+        systematic, returns, bits = np.empty(size, f32), np.empty(size, f32), np.empty(size, u32)
+        for segment, place in enumerate(places):
+            rho, _, _, loss, squared_losses, threshold = terms[segment]
+            if segment == 0 or place != places[segment - 1]:
+                _systematic(factors, factor_index[place], factor_weight[place], year, start, factor)
+                _systematic(factors, factor_index[place], factor_weight[place].astype(f32), year, start, systematic)
+            _conditional_shares(factor, terms[segment], cdf, probability, share)
+            for p in range(size):  # what a survivor loses
+                lost[p] = 1 - (1 - share[p]) / max(1 - probability[p], 1e-300)
+            if named[segment]:
+                key = keys[segment]
+                fill_normals(words[0, 0, start:], words[0, 1, start:], key[0], key[1], bits, shocks[0, :size])
+                _asset_returns(shocks, year, systematic, rho, scales[year, start:], returns)
+                for p in range(size):
+                    lost[p] = 1.0 if returns[p] < f32(threshold) else lost[p]
+            if len(weights):
+                for p in range(size):
+                    tally[0, segment] += weights[start + p] * loss * (lost[p] if named[segment] else share[p])
+                    tally[1, segment] += weights[start + p] * loss * share[p]
+                continue
+            by_name, fine, pooled, variance = out[0, start:], out[1, start:], out[2, start:], out[3, start:]
+            for p in range(size):
+                fine[p] += loss * share[p]
+            for p in range(size if named[segment] else 0):
+                by_name[p] += loss * lost[p]
+            for p in range(0 if named[segment] else size):
+                pooled[p] += loss * share[p]
+                variance[p] += squared_losses * probability[p] * (1 - share[p]) * (1 - lost[p])

@@ -1,7 +1,12 @@
-"""Credit EC of the loan book: by business line, against a simulation, and for one facility."""
+"""Credit EC of the loan book: by business line and asset class, its hurdles, and one facility's workings."""
+
+from collections.abc import Mapping
 
 from ballast.reporting.view import Cell, Columns, Line, View
-from ballast.schemas.records.credit import Concentration, CreditCapital, FacilityWorkings, GridOrigin, GridUsed
+from ballast.schemas.asset_classes import LABELS, UNCLASSIFIED
+from ballast.schemas.records.credit import CreditCapital, FacilityWorkings, GridOrigin, GridUsed, Hurdle, LoanTotals
+
+_HURDLE_NOTE = "The hurdle is (target × capital + expected loss) ÷ EAD, a year, net of funding and running costs."
 
 
 def grid_note(grid: GridOrigin) -> str:
@@ -17,59 +22,66 @@ def grid_note(grid: GridOrigin) -> str:
     return note + "."
 
 
-def business_lines(credit: CreditCapital) -> View:
-    """Largest first. The total is the grid's, without any add-on for concentration."""
-    columns: Columns = {
-        "Business line": "text",
-        "EAD": "amount",
-        "Expected loss": "amount",
-        "EC": "amount",
-        "Basel IRB": "amount",
-        "RAROC": "percent",
-    }
-    lines = []
-    for name in sorted(credit.business_lines, key=lambda name: credit.business_lines[name].ec, reverse=True):
-        loans = credit.business_lines[name]
-        lines.append(Line([name, loans.ead, loans.expected_loss, loans.ec, loans.irb_capital, loans.raroc]))
+def breakdowns(credit: CreditCapital) -> list[View]:
+    """By business line, and by asset class unless all is corporate. The total is the grid's, without any add-on."""
+    views = [_breakdown("Business line", credit.business_lines, credit, grid_note(credit.grid))]
+    if credit.asset_classes and list(credit.asset_classes) != [UNCLASSIFIED]:
+        classes = {LABELS[name]: loans for name, loans in credit.asset_classes.items()}
+        views.append(_breakdown("Asset class", classes, credit))
+    return [*views, returns(credit)]
+
+
+def _largest_first(parts: Mapping[str, LoanTotals]) -> list[tuple[str, LoanTotals]]:
+    return sorted(parts.items(), key=lambda part: part[1].ec, reverse=True)
+
+
+def _breakdown(kind: str, parts: Mapping[str, LoanTotals], credit: CreditCapital, note: str = "") -> View:
+    columns: Columns = {kind: "text", "EAD": "amount", "Expected loss": "amount", "EC": "amount", "Basel IRB": "amount"}
+    columns |= {"RAROC": "percent"}
+    lines = [
+        Line([name, loans.ead, loans.expected_loss, loans.ec, loans.irb_capital, loans.raroc])
+        for name, loans in _largest_first(parts)
+    ]
     total = ("Total", credit.ead, credit.expected_loss, credit.grid_ec, credit.irb_capital, credit.raroc)
     lines.append(Line(total, ["total"]))
-    return View("Credit EC by business line", columns, lines, grid_note(credit.grid)).without_empty_columns()
+    return View(f"Credit EC by {kind.lower()}", columns, lines, note).without_empty_columns()
 
 
-def concentration_views(concentration: Concentration | None, title: str = "Name concentration") -> list[View]:
-    """No views where the loan book was not simulated."""
-    if concentration is None:
-        return []
-    return [simulation_against_grid(concentration, title), largest_obligors(concentration)]
+def returns(credit: CreditCapital) -> View:
+    """No lines without a target return."""
+    columns: Columns = {"Business line": "text", "Hurdle margin": "fine_percent", "Margin": "fine_percent"}
+    columns |= {"Facilities": "count", "Below their hurdle": "count"}
+    if credit.target_return is None:
+        return View("", columns, [])
+    lines = [Line(_margins(name, loans)) for name, loans in _largest_first(credit.business_lines)]
+    lines.append(Line(_margins("Total", credit), ["total"]))
+    title = f"Margins for a return of {credit.target_return:.1%} on EC"
+    return View(title, columns, lines, _HURDLE_NOTE).without_empty_columns()
 
 
-def simulation_against_grid(concentration: Concentration, title: str) -> View:
+def _margins(name: str, loans: LoanTotals) -> list[Cell]:
+    return [name, loans.hurdle_margin, loans.margin, loans.facilities, loans.below_hurdle]
+
+
+def hurdles(by_facility: Mapping[str, Hurdle]) -> View:
+    columns: Columns = {"Facility": "text", "Capital": "amount", "Target return": "percent", "Revenue needed": "amount"}
+    columns |= {"Hurdle margin": "fine_percent", "Its margin": "fine_percent"}
     lines = [
-        Line(["Simulated EC of the book", concentration.simulated_ec]),
-        Line(["The grid's total", concentration.grid_ec]),
-        Line(["Concentration: the difference", concentration.difference], ["total"]),
+        Line([name, hurdle.capital, hurdle.target_return, hurdle.revenue, hurdle.margin, hurdle.actual_margin])
+        for name, hurdle in by_facility.items()
     ]
-    note = f"The simulated EC's 95% interval is {concentration.ci_low:,.0f} to {concentration.ci_high:,.0f}. "
-    if concentration.add_on is None:
-        note += "The difference is not in the table."
-    else:
-        note += "A positive difference is in the table."
-    return View(title, {"Measure": "text", "Amount": "amount"}, lines, note)
-
-
-def largest_obligors(concentration: Concentration) -> View:
-    columns: Columns = {"Obligor": "text", "EAD": "amount", "Grid EC": "amount", "Simulated EC": "amount"}
-    lines = [Line([name.obligor, name.ead, name.grid_ec, name.simulated_ec]) for name in concentration.top_obligors]
-    return View("Largest obligors", columns, lines).without_empty_columns()
+    return View("Hurdle", columns, lines, _HURDLE_NOTE).without_empty_columns()
 
 
 def workings(facility: FacilityWorkings) -> list[View]:
     """One facility's interpolation, to be redone on paper."""
-    return [_point(facility), _corners(facility)]
+    hurdle = {facility.facility_id: facility.hurdle} if facility.hurdle else {}
+    return [_point(facility), _corners(facility), hurdles(hurdle)]
 
 
 def _point(facility: FacilityWorkings) -> View:
-    lines = [Line([axis, value]) for axis, value in facility.point.items()]
+    point = {"asset_class": facility.asset_class, **facility.point}
+    lines = [Line([axis, value]) for axis, value in point.items() if value is not None]
     lines += [
         Line(["Clamped to the grid's edge", "yes" if facility.clamped else "no"]),
         Line(["Rate", facility.rate]),
@@ -89,4 +101,6 @@ def _corners(facility: FacilityWorkings) -> View:
         blanks: list[Cell] = [None for _axis in facility.point]
         lines.append(Line(["Sum", *blanks, sum(weights), sum(products)]))
     note = "A weight is the product, over the axes, of the point's nearness to the corner."
+    if sum(products) > facility.rate + 1e-9:
+        note += " The rate is held to 1 − PD × LGD, since a loan cannot lose more than its EAD."
     return View("Corners of its cell", columns, lines, note)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ballast.reporting.view import Columns, Line, View
-from ballast.reporting.views import credit
+from ballast.reporting.views import concentration, credit
 from ballast.schemas.records.stress import (
     Convergence,
     Evidence,
@@ -30,7 +30,7 @@ def evidence_views(evidence: Evidence | None) -> list[View]:
     if evidence.correlation is not None:
         views.append(_implied_correlations(evidence.correlation))
     if evidence.grid is not None:
-        views += [_grid_against_simulation(evidence.grid), credit.largest_obligors(evidence.grid)]
+        views += [_grid_against_simulation(evidence.grid), concentration.largest_obligors(evidence.grid)]
     return views
 
 
@@ -80,5 +80,5 @@ def _implied_correlations(correlations: Iterable[ImpliedCorrelation]) -> View:
 
 
 def _grid_against_simulation(comparison: GridComparison) -> View:
-    view = credit.simulation_against_grid(comparison, "The grid against direct simulation")
+    view = concentration.simulation_against_grid(comparison, "The grid against direct simulation")
     return replace(view, note=f"{view.note} {credit.grid_note(comparison.grid)}")
