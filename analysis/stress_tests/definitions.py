@@ -3,6 +3,7 @@
 from ballast.analysis.books.book import Book
 from ballast.feeds.config import parse_settings
 from ballast.models.frames import texts
+from ballast.models.shocks.reach import Exposures
 from ballast.schemas.contracts import MATRIX
 from ballast.schemas.errors import ConfigError, suggestion
 from ballast.schemas.names import name_key
@@ -39,11 +40,24 @@ def settings_under(name: str, scenario: Scenario, book: Book) -> Settings:
     place = f"stress.scenarios.{name}"
     _check_names(f"{place}.sectors", scenario.sectors, book, ["sector"])
     _check_names(f"{place}.regions", scenario.regions, book, ["region"])
-    _check_names(f"{place}.defaults", scenario.defaults, book, ["issuer", "obligor", "facility_id"])
+    _check_names(f"{place}.defaults", scenario.defaults, book, ["issuer", "obligor", "facility_id", "group"])
     matrix = f"{MATRIX}_{scenario.matrix}"
     if scenario.matrix and matrix not in book.tables:
         raise ConfigError(f"{place}.matrix: there is no such matrix. Add [feeds.{matrix}].")
     return parse_settings(dict(book.settings) | {"irc": book.settings.irc.model_dump() | scenario.irc}, place)
+
+
+def check_reach(scenarios: dict[str, Scenario], exposures: Exposures) -> list[str]:
+    """Refuse a shock of the bank's own that reaches nothing, and return warnings of what EC cannot follow."""
+    settings = exposures.settings.stress
+    idle = [
+        f"stress.scenarios.{name}.{shock} reaches nothing: {reason}."
+        for name, scenario in settings.scenarios.items()
+        for shock, reason in exposures.idle_shocks(scenario).items()
+    ]
+    if idle and settings.idle_shocks == "error":
+        raise ConfigError(" ".join(idle) + ' Correct or remove it, or set stress.idle_shocks = "warning".')
+    return [*idle, *dict.fromkeys(text for scenario in scenarios.values() for text in exposures.blind_spots(scenario))]
 
 
 def _check_names(setting: str, names: list[str], book: Book, columns: list[str]) -> None:

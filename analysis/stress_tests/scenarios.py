@@ -11,15 +11,19 @@ from ballast.analysis.daily.reuse import NO_CACHE
 from ballast.analysis.daily.risks import calculate_risks, risks_of
 from ballast.analysis.progress import announce, counter, runner_for
 from ballast.analysis.resimulation import Simulated, resimulate
-from ballast.analysis.stress_tests.definitions import scenarios_of, settings_under
+from ballast.analysis.stress_tests.definitions import check_reach, scenarios_of, settings_under
 from ballast.analysis.stress_tests.evidence import gather_evidence
 from ballast.analysis.stress_tests.tail import jumps_to_default, tail_year
 from ballast.models.aggregation import capital_table
 from ballast.models.credit import credit_capital
 from ballast.models.credit.concentration import table_only
-from ballast.models.shocks import shock_positions, shock_var
+from ballast.models.shocks.market import shock_var
+from ballast.models.shocks.positions import shock_positions
+from ballast.models.shocks.reach import Exposures, shocks_of
+from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.records.runs import DailyCapital, StressTest
 from ballast.schemas.records.stress import JumpToDefault, ScenarioOutcome, StressedCredit, StressedIrc, StressedMarket
+from ballast.schemas.records.table import Breach
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Scenario, Settings
 from ballast.store.cache import Cache
@@ -34,16 +38,19 @@ class _Base:
     book: Book
     capital: DailyCapital
     simulated: Simulated | None
+    exposures: Exposures
 
 
 def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Result[StressTest]:
     """The base table, the book's scenarios and the standard ones; with `evidence`, a validator's checks too."""
     scenarios = scenarios_of(book.settings)
     settings = {name: settings_under(name, scenario, book) for name, scenario in scenarios.items()}
+    exposures = Exposures.of(book.tables, book.settings, book.as_of)
+    warnings = check_reach(scenarios, exposures)
     risks = calculate_risks(book, risks_of(book), cache)
     day = aggregate(book, risks)
     simulated = Simulated(price_positions(book), paths_of(risks.irc)) if risks.irc else None
-    base = _Base(book, day.record, simulated)
+    base = _Base(book, day.record, simulated, exposures)
 
     announce(f"Running {len(scenarios)} scenarios")
     report_progress = counter("Scenarios")
@@ -65,11 +72,12 @@ def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Resul
         tables["jump_to_default"] = jumps
     rows = [(name, key, capital) for name, outcome in outcomes.items() for key, capital in outcome.rows.items()]
     tables["scenarios"] = pd.DataFrame(rows, columns=["scenario", "key", "capital"]).astype({"capital": float})
-    return Result.of(test, tables, day.warnings)
+    return Result.of(test, tables, day.warnings + warnings)
 
 
-def _outcome(scenario: Scenario, settings: Settings, base: _Base) -> ScenarioOutcome:
+def _outcome(stated: Scenario, settings: Settings, base: _Base) -> ScenarioOutcome:
     book = base.book
+    scenario = base.exposures.with_connected_defaults(stated)
     market = shock_var(base.capital.market, scenario) if base.capital.market else None
     irc = None
     credit = None
@@ -83,16 +91,33 @@ def _outcome(scenario: Scenario, settings: Settings, base: _Base) -> ScenarioOut
         credit = credit_capital(book.tables, table_only(settings), book.as_of, saved, scenario, runner).record
         loss_today += credit.scenario_loss or 0.0
     table = capital_table(market, irc, credit, settings, book.tables.get("other_capital")).record
+    needed = loss_today + table.total.diversified
+    available = table.total.available
+    breaches = list(table.breaches)
+    if available is not None and table.total.diversified <= available < needed:
+        breaches.append(Breach(name="Loss plus capital", capital=needed, limit=available))
+    idle = base.exposures.idle_shocks(stated)
     return ScenarioOutcome(
         market=StressedMarket(ec=market.ec) if market else None,
         irc=StressedIrc(value=irc.value, ci_low=irc.ci_low, ci_high=irc.ci_high, ec=irc.ec) if irc else None,
-        credit=(
-            StressedCredit(ec=credit.ec, expected_loss=credit.expected_loss, clamped=credit.clamped) if credit else None
-        ),
+        credit=_stressed_credit(credit) if credit else None,
         total=table.total,
         loss=loss_today,
-        breaches=table.breaches,
+        breaches=breaches,
         rows={row.key: row.capital for row in table.table},
-        shocks=scenario.model_dump(exclude_defaults=True),
+        shocks=stated.model_dump(exclude_defaults=True),
         change=table.total.gross - base.capital.total.gross,
+        loss_plus_capital=needed,
+        headroom=None if available is None else available - needed,
+        reaches_nothing=True if idle and set(shocks_of(stated)) <= set(idle) else None,
+    )
+
+
+def _stressed_credit(credit: CreditCapital) -> StressedCredit:
+    return StressedCredit(
+        ec=credit.ec,
+        expected_loss=credit.expected_loss,
+        clamped=credit.clamped,
+        loss=credit.scenario_loss or 0.0,
+        relief_withheld=credit.relief_withheld or None,
     )

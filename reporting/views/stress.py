@@ -11,30 +11,50 @@ JUMPS_SHOWN = 10
 
 
 def scenarios(stress: StressTest, wide: bool = True) -> View:
-    """Unless `wide`, it leaves out each risk's EC, to fit a terminal."""
-    columns: Columns = {"Scenario": "text", "IRC": "amount"}
+    """Unless `wide`, it leaves out each risk's figures, to fit a terminal."""
+    columns: Columns = {"Scenario": "text"}
     if wide:
-        columns |= {"IRC's EC": "amount", "VaR's EC": "amount", "Credit EC": "amount"}
-    columns |= {"Gross total": "amount", "Change": "change", "Loss today": "amount"}
+        columns |= {"IRC": "amount", "IRC's EC": "amount", "VaR's EC": "amount", "Credit EC": "amount"}
+    columns |= {"Capital": "amount", "Loss today": "amount", "Loss + capital": "amount", "Change": "change"}
+    columns |= {"Headroom": "amount"}
 
-    lines = [Line([*_capital_cells("Base", stress, wide), None, None], ["total"])]
+    base = stress.total.diversified
+    available = stress.total.available
+    lines = [Line([*_capital_cells("Base", stress, wide), None, base, None, stress.total.headroom], ["total"])]
     for name, outcome in stress.scenarios.items():
+        if outcome.reaches_nothing:
+            continue
         styles: list[Style] = ["breach"] if outcome.breaches else []
-        lines.append(Line([*_capital_cells(name, outcome, wide), outcome.change, outcome.loss or None], styles))
-    note = "Loss today is what the scenario's downgrades and defaults cost at once. It is not in the capital."
-    return View(f"Scenarios, {stress.as_of}, {stress.currency}", columns, lines, note).without_empty_columns()
+        needed = outcome.loss + outcome.total.diversified
+        headroom = None if available is None else available - needed
+        cells = [*_capital_cells(name, outcome, wide), outcome.loss or None, needed, needed - base, headroom]
+        lines.append(Line(cells, styles))
+    title = f"Scenarios, {stress.as_of}, {stress.currency}"
+    return View(title, columns, lines, _scenarios_note(stress)).without_empty_columns()
 
 
 def _capital_cells(name: str, outcome: StressTest | ScenarioOutcome, wide: bool) -> list[Cell]:
-    """The cells that the base run has in common with a scenario: those up to the gross total."""
-    label = name + BREACH_MARK if outcome.breaches else name
-    cells: list[Cell] = [label, outcome.irc.value if outcome.irc else None]
+    """The cells that the base run has in common with a scenario: those up to the capital."""
+    cells: list[Cell] = [name + BREACH_MARK if outcome.breaches else name]
     if wide:
-        cells.append(outcome.irc.ec if outcome.irc else None)
-        cells.append(outcome.market.ec if outcome.market else None)
-        cells.append(outcome.credit.ec if outcome.credit else None)
-    cells.append(outcome.total.gross)
-    return cells
+        cells.append(outcome.irc.value if outcome.irc else None)
+        cells += [risk.ec if risk else None for risk in (outcome.irc, outcome.market, outcome.credit)]
+    return [*cells, outcome.total.diversified]
+
+
+def _scenarios_note(stress: StressTest) -> str:
+    note = (
+        "Loss today is what downgrades and defaults cost at once, and the rise in loans' expected loss. "
+        "Capital is the diversified total that the book needs afterwards."
+    )
+    if stress.total.available is not None:
+        note += f" Headroom is what the two leave of the {stress.total.available:,.0f} available."
+    outcomes = stress.scenarios.items()
+    if withheld := [name for name, outcome in outcomes if outcome.credit and outcome.credit.relief_withheld]:
+        note += f" Some loans keep EC that the grid would release beyond their loss, under: {'; '.join(withheld)}."
+    if idle := [name for name, outcome in outcomes if outcome.reaches_nothing]:
+        note += f" Nothing in this book is reached by: {'; '.join(idle)}."
+    return note
 
 
 def tail_views(stress: StressTest) -> list[View]:

@@ -7,7 +7,7 @@ from scipy import stats
 from ballast.analysis import capital, load_book, replay, stress
 from ballast.analysis.stress_tests.evidence import annual_correlation
 from ballast.example import demo
-from ballast.models.shocks import shock_positions
+from ballast.models.shocks.positions import shock_positions
 from ballast.schemas import ConfigError, Settings
 from ballast.schemas.settings import Scenario
 from ballast.store import Store
