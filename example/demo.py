@@ -24,6 +24,14 @@ _STEMS = ["Ald", "Bren", "Cor", "Dun", "Elm", "Fen", "Gart", "Hal", "Isen", "Kel
 _ENDINGS = ["bury", "combe", "dale", "ford", "gate", "haven", "mere", "stow", "wick"]
 _REGIONS = ["Americas", "Europe", "Asia"]
 _BUSINESS_LINES = ["Corporate lending", "Commercial property", "Small business"]
+_RETAIL_TERMS = pd.DataFrame(  # the share of the retail loans, and a typical one
+    [
+        ("Mortgages", "mortgage", 0.5, 380_000, 0.006, 0.15, 30, 0.005),
+        ("Consumer credit", "revolving", 0.3, 9_000, 0.025, 0.8, np.nan, 0.05),
+        ("Consumer credit", "other_retail", 0.2, 25_000, 0.02, 0.55, 6, 0.03),
+    ],
+    columns=["business_line", "asset_class", "share", "ead", "pd", "lgd", "years", "margin"],
+)
 _DAILY_VOLATILITY = {  # of P&L, by desk and component
     ("Rates", "general"): 1.1e6,
     ("Equities", "general"): 8e5,
@@ -127,6 +135,42 @@ def loans(rng: np.random.Generator, count: int = 3000) -> pd.DataFrame:
     )
 
 
+def retail_loans(rng: np.random.Generator, count: int = 6000) -> pd.DataFrame:
+    """Each is its own obligor. Cards have no maturity."""
+    terms = _RETAIL_TERMS.iloc[rng.choice(len(_RETAIL_TERMS), count, p=_RETAIL_TERMS["share"])].reset_index(drop=True)
+    ead = np.round(terms["ead"] * rng.lognormal(0, 0.5, count), -1)
+    probability = np.minimum(terms["pd"] * rng.lognormal(0, 0.8, count), 0.3).round(5)
+    days_to_run = pd.to_timedelta(np.ceil(terms["years"] * 365 * rng.uniform(0.2, 1, count)), unit="D")
+    return pd.DataFrame(
+        {
+            "facility_id": [f"R{number:07}" for number in range(1, count + 1)],
+            "business_line": terms["business_line"],
+            "asset_class": terms["asset_class"],
+            "ead": ead,
+            "pd": probability,
+            "lgd": terms["lgd"],
+            "maturity": pd.Timestamp(AS_OF) + days_to_run,
+            "revenue": np.round(ead * terms["margin"] * rng.uniform(0.7, 1.3, count)),
+            "sector": "Households",
+            "region": rng.choice(_REGIONS[:2], count, p=[0.8, 0.2]),
+        }
+    )
+
+
+def banking_book(rng: np.random.Generator, business: pd.DataFrame) -> pd.DataFrame:
+    """Twice as many retail loans, and then the business loans with their classes, turnovers and a few groups."""
+    small = business["business_line"] == "Small business"
+    obligor, obligors = pd.factorize(business["obligor"])
+    classified = business.assign(
+        asset_class=np.select([small, business["sector"] == "Financials"], ["sme", "bank"], "corporate"),
+        turnover=np.where(small, rng.uniform(2, 45, len(obligors)).round(1)[obligor], np.nan),
+        group=(business["obligor"].str.split().str[0] + " Group").where(
+            ~small & business["obligor"].str.startswith("Ald")
+        ),
+    )
+    return pd.concat([retail_loans(rng, 2 * len(business)), classified], ignore_index=True)[classified.columns]
+
+
 def history(rng: np.random.Generator, days: int = 2600) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Daily P&L with fat tails and clustered volatility, and a VaR from its exponentially weighted volatility."""
     shocks = rng.standard_t(5, (days, len(_DAILY_VOLATILITY) + 1)) / np.sqrt(5 / 3)
@@ -174,6 +218,7 @@ def write_demo(folder: Path, issuers: int = 260, trades: int = 720, facilities: 
     traded = positions(rng, issuers, trades)
     lent = loans(rng, facilities)
     pnl, var = history(rng)
+    lent = banking_book(rng, lent)
     operational = pd.DataFrame(
         {"risk": "Operational", "business_line": ["Corporate lending", "Small business"], "ec": [5.2e7, 2.1e7]}
     )
