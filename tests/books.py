@@ -17,6 +17,9 @@ from ballast.example import demo
 from ballast.feeds.checks.expectations import check_plainly
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.reader import read_feed
+from ballast.models.credit import credit_capital
+from ballast.models.credit.rebuild import new_grid
+from ballast.models.engine.simulation import IN_PROCESS
 from ballast.models.irc import incremental_risk_charge
 from ballast.schemas import Settings
 from ballast.store import Store
@@ -78,6 +81,22 @@ def valued(count, seed=0, short=0.0, months=(3,), rho=0.2, spread=0.6):
 def irc(positions, tables=None, **settings):
     tables = {"positions": positions, "transition_matrix": matrix()} | (tables or {})
     return incremental_risk_charge(tables, Settings(irc={"paths": 20_000} | settings), TODAY)
+
+
+def loans(count=1, **columns):
+    return pd.DataFrame(
+        {"facility_id": [f"F{n}" for n in range(count)], "ead": 1.0, "pd": 0.01, "lgd": 1.0, "maturity_years": 1.0}
+        | columns
+    )
+
+
+def credit(book, tables=None, confidence=0.9995, **settings):
+    return credit_capital({"loans": book} | (tables or {}), Settings(confidence=confidence, credit=settings), TODAY)
+
+
+def simulated_grid(book, tables=None, confidence=0.9995, **settings):
+    config = Settings(confidence=confidence, credit={"grid_method": "simulated"} | settings)
+    return new_grid({"loans": book} | (tables or {}), config, TODAY, IN_PROCESS)
 
 
 def write_book(folder, settings="", **feeds):

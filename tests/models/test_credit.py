@@ -3,14 +3,14 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from books import TODAY, matrix
+from books import TODAY, credit, loans, matrix
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
 from ballast.example import demo
 from ballast.models import basel
-from ballast.models.credit import Grid, credit_capital
+from ballast.models.credit import Grid
 from ballast.models.credit.rates import closed_form
 from ballast.models.credit.rebuild import new_grid
 from ballast.models.engine.simulation import Runner
@@ -25,17 +25,6 @@ RATES = [
 
 def rate(table, **point):
     return Grid.from_table(pd.DataFrame(table)).look_up(pd.DataFrame([point]))["rate"].item()
-
-
-def loans(count=1, **columns):
-    return pd.DataFrame(
-        {"facility_id": [f"F{n}" for n in range(count)], "ead": 1.0, "pd": 0.01, "lgd": 1.0, "maturity_years": 1.0}
-        | columns
-    )
-
-
-def credit(book, tables=None, confidence=0.9995, **settings):
-    return credit_capital({"loans": book} | (tables or {}), Settings(confidence=confidence, credit=settings), TODAY)
 
 
 def test_the_one_and_two_dimensional_examples():
@@ -62,7 +51,9 @@ def test_the_three_and_four_dimensional_examples_in_both_layouts():
 
 def test_basels_corporate_risk_weights():
     pds = np.array([0.0003, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2])
-    found = credit(loans(8, pd=pds, lgd=0.45, maturity_years=2.5)).tables["facilities"]["irb_capital"]
+    found = credit(loans(8, pd=pds, lgd=0.45, maturity_years=2.5), irb_pd_floors={"corporate": 0}).tables["facilities"][
+        "irb_capital"
+    ]
     assert (1250 * found).tolist() == pytest.approx(
         [14.44, 29.65, 69.61, 92.32, 114.86, 149.86, 193.09, 238.23], abs=0.01
     )
@@ -84,6 +75,7 @@ def test_the_default_grid_is_within_one_per_cent_of_the_formula():
         / (1 - 1.5 * b)
     )
     found = credit(loans(size, pd=p, correlation=rho, maturity_years=m, lgd=lgd))
+    formula = np.minimum(formula, 1 - p * lgd)  # no loan loses more than its EAD
     error = np.abs(found.tables["facilities"]["rate"] / formula - 1).max()
     assert error < 0.01 and found["grid"]["largest_error"] == pytest.approx(error, rel=0.3)
     assert found["grid"]["cells"] >= 300_000 and found["clamped"]["facilities"] == 0
