@@ -28,6 +28,26 @@ incremental_risk_charge(tables, book.settings, book.as_of)
 print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu]))
 """
 
+TIME_LOANS = """
+import datetime, json, sys, time
+import numpy as np, pandas as pd
+from ballast.models.credit import credit_capital
+from ballast.schemas import Settings
+loans, settings = pd.read_parquet(sys.argv[1]), Settings(credit=json.loads(sys.argv[2]))
+credit_capital({"loans": loans[:100]}, settings, datetime.date(2026, 6, 30))
+wall, cpu = time.perf_counter(), time.process_time()
+credit_capital({"loans": loans}, settings, datetime.date(2026, 6, 30))
+print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu]))
+"""
+WRITE_LOANS = """
+import sys
+import numpy as np
+from ballast.example import demo
+rng = np.random.default_rng(0)
+demo.loans(rng, 1_000_000).to_parquet(f"{sys.argv[1]}/{sys.argv[2]}.parquet")
+demo.banking_book(rng, demo.loans(rng, 333_334)).to_parquet(f"{sys.argv[1]}/{sys.argv[3]}.parquet")
+"""
+
 
 class Seconds(NamedTuple):
     wall: float
@@ -40,6 +60,12 @@ Measure = Callable[[Install, Path, list[str]], Seconds]
 def time_engine(install: Install, book: Path, settings: list[str]) -> Seconds:
     """IRC on tables read beforehand, with the kernel loaded."""
     return Seconds(*json.loads(install.run(install.python, "-c", TIME_ENGINE, book, *settings, *install.settings)))
+
+
+def time_loans(install: Install, folder: Path, settings: list[str]) -> Seconds:
+    """Credit EC of the million loans that the folder holds for this side. The one setting is [credit] as JSON."""
+    loans = folder / f"{install.name}.parquet"
+    return Seconds(*json.loads(install.run(install.python, "-c", TIME_LOANS, loans, *settings)))
 
 
 def cpu_of_children() -> float:
@@ -88,3 +114,14 @@ def compare_speed(sides: list[Install], work: Path, large: list[int], large_path
             for clock in Seconds._fields:
                 released, current = ([getattr(seconds, clock) for seconds in side] for side in times)
                 print(f"{name:6}{part:7}{clock:5}{describe(released, current)}", flush=True)
+
+
+def compare_loans(sides: list[Install], work: Path, repeats: int) -> None:
+    """The release on a million corporate loans, and the current code on a million of mixed classes."""
+    release, current = sides
+    current.run(current.python, "-c", WRITE_LOANS, work, release.name, current.name)
+    simulated = {"concentration": "report", "sector_share": 0.2, "region_share": 0.2}
+    for name, credit in (("grid", {}), ("simulated", simulated)):
+        times = take_turns(time_loans, sides, work, [json.dumps(credit)], repeats)
+        released, now = ([seconds.wall for seconds in side] for side in times)
+        print(f"loans {name:10}{describe(released, now)}", flush=True)
