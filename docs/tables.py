@@ -8,7 +8,8 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 from ballast.schemas import limits, settings
-from ballast.schemas.contracts import CONTRACTS, HUGE, Column
+from ballast.schemas.columns import HUGE, Column
+from ballast.schemas.contracts import CONTRACTS
 from ballast.schemas.suites import GRADED_RULES
 
 SECTIONS = {"Top level": settings.Settings, "[feeds.NAME]": settings.Feed}

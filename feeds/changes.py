@@ -27,7 +27,8 @@ from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.scales import issuer_classes
 from ballast.feeds.reading.signs import ALL_VALUES, NEGATED_VALUES, STATE_VALUES, as_stated, settle_signs
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.contracts import CONTRACTS, MATRIX, Column, feed_kind
+from ballast.schemas.columns import Column
+from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
 from ballast.schemas.errors import DataError, some
 from ballast.schemas.names import header_key
 from ballast.schemas.records.quality import FeedFacts

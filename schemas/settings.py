@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 from ballast.schemas import limits
 from ballast.schemas.asset_classes import AssetClass
 from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
+from ballast.schemas.credentials import check_options, no_credentials
 from ballast.schemas.errors import suggestion
 from ballast.schemas.records.base import Figures
 
@@ -18,11 +19,7 @@ if TYPE_CHECKING:
 
 UNITS = {"fraction": 1.0, "%": 0.01, "percent": 0.01, "bp": 1e-4, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 
-
-def _no_credentials(text: str) -> str:
-    if re.search(r"://[^/]*:[^/]*@|://.*[?&;]\w*(password|pwd|token|secret|sig|key|connect)\w*=", text, re.I):
-        raise ValueError("it holds a credential, which would reach the manifest. Use env:NAME or secret:NAME")
-    return text
+_MONTHS_IN = {"days": 12 / 365, "weeks": 12 * 7 / 365, "months": 1.0, "years": 12.0}
 
 
 def _factor(unit: str | float) -> float:
@@ -41,8 +38,9 @@ Correlation = Annotated[float, Field(ge=0, le=0.999)]
 Floor = Annotated[float, Field(ge=0, le=0.1)]
 Paths = Annotated[int, Field(ge=1000, le=limits.PATHS)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
-Address = Annotated[str, AfterValidator(_no_credentials)]
+Address = Annotated[str, AfterValidator(no_credentials)]
 Scale = Annotated[float | str, AfterValidator(_factor)]
+Currency = Annotated[str, Field(pattern="^[A-Z]{3}$")]
 Cell = str | float | date
 Severity = Literal["error", "warning"]
 Component = Literal["general", "equity_specific", "debt_specific"]
@@ -75,49 +73,80 @@ class Feed(Section):
     database: Address | None = _setting(None, "SQLAlchemy URL, `env:NAME` or `secret:NAME`")
     query: str | None = _setting(None, "SQL, with `:as_of` bound to the date")
     marker: Address | None = _setting(None, "A file whose presence says that the feed is complete")
-    columns: dict[str, str | int] = _setting({}, "Our name = the file's header, or its number from 1")
+    columns: dict[str, str | int | list[str | int]] = _setting(
+        {}, "Our name = the file's header, or its number from 1; for `rating`, a list of agencies' columns too"
+    )
     ignore: list[str | int] = _setting([], "Columns of the file to leave unread, though named like ours")
     defaults: dict[str, Cell] = _setting({}, "Value for a column that the file lacks")
     fill: dict[str, Cell] = _setting({}, "Value for a column's blank cells")
     values: dict[str, dict[str, str]] = _setting(
         {}, 'Our word for each of the file\'s, by column of text: `{ asset_class = { HL = "mortgage" } }`'
     )
+    blanks: list[str] = _setting([], "Further texts that mean a blank cell")
+    rating_suffixes: list[str] = _setting([], "Further marks to take off the end of a rating")
     number_rows: bool = _setting(False, "Use the row number as the id, for a file with none")
     where: dict[str, Cell | list[Cell] | dict[Literal["not"], Cell | list[Cell]]] = _setting(
         {}, 'Keep rows by cell: `{ Type = "Bond" }`, a list, or `{ Type = { not = "Cash" } }`'
     )
     sheet: str | int | None = _setting(None, "Worksheet, by name or number from 1")
+    member: str | None = _setting(None, "The file to read, in a zip that has several")
+    hidden_rows: Literal["use", "skip"] | None = _setting(None, "What a worksheet's hidden rows are")
     header_row: int | None = _setting(None, "Row of the headers; found if absent", ge=1)
     rows: tuple[int, int] | None = _setting(None, "First and last row of the data, for a file with several tables")
     labels: list[str] | None = _setting(None, "A matrix's states, in column order, where it has no header")
-    across: str | None = _setting(None, "The grid axis whose values are the column headers")
+    across: str | None = _setting(None, "What the column headers are: a grid's axis, or `desk`")
     encoding: str | None = _setting(None, "Text encoding, such as `cp1251`")
     delimiter: str | None = _setting(None, "Field separator", min_length=1, max_length=1)
     decimal: Literal[".", ","] | None = _setting(None, "Decimal mark")
     date_format: str | dict[str, str] | None = _setting(None, "Such as `%d/%m/%Y`, for all dates or by column")
+    first_year: int | None = _setting(None, "The earliest year that two digits can mean", ge=1800, le=2200)
     scale: Scale | dict[str, Scale] | None = _setting(
-        None, "A factor, `percent`, `bp`, `thousands`, `millions` or `billions`, by column or for all rates"
+        None,
+        "A factor, `percent`, `bp`, `thousands`, `millions` or `billions`, by column or for all rates; for a term, "
+        "`days`, `weeks`, `months` or `years`",
     )
+    max_age_days: int = _setting(0, "Dated market data may be so many days older than the as-of date", ge=0)
+    base: Currency | None = _setting(None, "`fx` gives units of each currency for one of this")
+    priced_in: Currency | None = _setting(None, "`fx` gives units of this for one of each; the book's if absent")
     control_rows: int | None = _setting(None, "Number of data rows that the feed must have")
     control_total: float | None = _setting(None, "Sum that the feed's amount column must have")
     expectations: list[Expectation] = _setting([], "The bank's own rules")
+
+    @property
+    def mapped(self) -> dict[str, str | int]:
+        """The part of `columns` that names one column for one of ours."""
+        return {ours: theirs for ours, theirs in self.columns.items() if not isinstance(theirs, list)}
+
+    @field_validator("columns")
+    @classmethod
+    def _lists_are_of_ratings(cls, columns: dict[str, object]) -> dict[str, object]:
+        if any(isinstance(theirs, list) and (ours != "rating" or not theirs) for ours, theirs in columns.items()):
+            raise ValueError("only rating may name a list of columns, and it may not be empty")
+        return columns
+
+    @field_validator("scale", mode="before")
+    @classmethod
+    def _terms_in_their_own_unit(cls, scale: object) -> object:
+        """A term's column is named for its unit, as `maturity_years` is."""
+        if not isinstance(scale, dict):
+            return scale
+        factors = dict(scale)
+        for column, unit in scale.items():
+            if isinstance(unit, str) and unit in _MONTHS_IN:
+                own_unit = str(column).rpartition("_")[2]
+                if own_unit not in _MONTHS_IN:
+                    raise ValueError(f"'{unit}' is a unit of terms, such as maturity_years, and {column} is not one")
+                factors[column] = _MONTHS_IN[unit] / _MONTHS_IN[own_unit]
+        return factors
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.path is None) == (self.query is None) or (self.query is None) != (self.database is None):
             raise ValueError("give either path, or database and query")
-        _check_options(self.storage_options)
+        if self.base and self.priced_in:
+            raise ValueError("give base or priced_in, and not both")
+        check_options(self.storage_options)
         return self
-
-
-def _check_options(options: dict[str, object]) -> None:
-    for key, value in options.items():
-        if isinstance(value, dict):
-            _check_options(value)
-        elif isinstance(value, str) and not value.startswith(("env:", "secret:")):
-            _no_credentials(value)
-            if re.search("key|secret|pass|token|credential|auth|connection_string|cookie", key, re.I):
-                raise ValueError(f"storage_options.{key} would reach the manifest. Use env:NAME or secret:NAME")
 
 
 class Market(Section):

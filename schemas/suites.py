@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
-from ballast.schemas.contracts import HUGE, Column, Contract
+from ballast.schemas.columns import HUGE, Column, Contract
 
 
 class GradedRule(NamedTuple):
@@ -29,6 +29,15 @@ GRADED_RULES = {
     "curve_order": GradedRule(
         "warning", "A worse rating's curve lies below a better one's, or below the risk-free one"
     ),
+    "rate_unit": GradedRule("error", "Rates or spreads with no stated unit are too high to be fractions"),
+    "missing_tenor": GradedRule("warning", "A dated curve lacks a tenor that it had on the date before"),
+    "old_market_data": GradedRule("warning", "Market data of an earlier date is used, as `max_age_days` allows"),
+    "fx_inverted": GradedRule(
+        "error", "An exchange rate is ten times off its currency's usual level, and its inverse fits"
+    ),
+    "fx_level": GradedRule("warning", "An exchange rate is far from its usual level, or its direction is in doubt"),
+    "worksheet": GradedRule("warning", "A workbook has hidden or merged cells that bear on what is read"),
+    "formula": GradedRule("error", "A workbook's formula has never been calculated"),
     "zero_var": GradedRule("warning", "A VaR of the as-of date is zero"),
     "overdue": GradedRule("warning", "A loan's maturity date has passed"),
     "turnover": GradedRule("error", "An SME's turnover is negative or over 1,000, so is hardly in millions of euros"),

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from ballast.schemas.contracts import CONTRACTS, Contract, feed_kind
+from ballast.schemas.columns import Contract
+from ballast.schemas.contracts import CONTRACTS, feed_kind
 from ballast.schemas.records.base import Figures
 from ballast.schemas.records.quality import Finding
 from ballast.schemas.stored import Manifest

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ballast.feeds.reading.understanding import Readings
-from ballast.schemas.contracts import Contract
+from ballast.schemas.columns import Contract
 from ballast.schemas.names import name_key
 from ballast.schemas.ratings import agency_rating, find_grade, find_state
 

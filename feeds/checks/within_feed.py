@@ -9,7 +9,7 @@ import pandas as pd
 from ballast.feeds.checks.var_gaps import check_var_gaps
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.contracts import Contract
+from ballast.schemas.columns import Contract
 from ballast.schemas.errors import some
 
 _COLUMNS_WITH_DEFAULTS = (

@@ -9,9 +9,11 @@ import pandas as pd
 from ballast.feeds.reading.cells import is_blank, tidy
 from ballast.feeds.reading.headers import find_column, map_columns, split_header
 from ballast.feeds.reading.numerals import Numerals
+from ballast.feeds.reading.rule_columns import columns_in_own_rules
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.contracts import CONTRACTS, MATRIX, Column, feed_kind
+from ballast.schemas.columns import Column
+from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
 from ballast.schemas.errors import DataError
 from ballast.schemas.ratings import agency_rating, find_state
 from ballast.schemas.settings import Feed
@@ -27,16 +29,14 @@ _PUNCTUATION = re.compile(r"\W+")
 
 def added_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColumns:
     added = _own_columns(sheet, reading, known)
-    wanted = _columns_in_own_rules(reading.options)
+    wanted = columns_in_own_rules(sheet, reading)
     if reading.feed == "loans":
         wanted |= _axes_of_grid(known)
     for name, column in wanted.items():
-        index = find_column(sheet.headers, reading.options.columns.get(name, name))
+        index = find_column(sheet.headers, reading.options.mapped.get(name, name))
         is_new = not reading.contract.get(name) and all(other.name != name for other in added)
         if index is None or not is_new:
             continue
-        if column.kind == "text" and Numerals.of(tidy(sheet.columns[index])).plain is not None:
-            column = replace(column, kind="number")
         added[column] = index
     return added
 
@@ -64,7 +64,7 @@ def _states(known: Readings) -> list[str]:
 def _columns_by_state(sheet: Sheet, options: Feed, states: list[str], pattern: re.Pattern[str]) -> dict[str, int]:
     """The place of each state's column, for the states that have one. A notch falls back to its letter."""
     names = [split_header(header).name for header in sheet.headers]
-    for ours, theirs in options.columns.items():
+    for ours, theirs in options.mapped.items():
         index = find_column(sheet.headers, theirs)
         if index is not None:
             names[index] = ours
@@ -90,7 +90,7 @@ def _stands_for_any(label: str, states: list[str]) -> bool:
 
 def _further_axes(sheet: Sheet, reading: Reading) -> AddedColumns:
     """Every column of a grid that holds something and is not in its contract."""
-    places = map_columns(sheet.headers, reading.contract, reading.options.columns)
+    places = map_columns(sheet.headers, reading.contract, reading.options.mapped)
     our_names = {index: name for name, index in places.items()}
     axes = {}
     for index, header in enumerate(sheet.headers):
@@ -106,11 +106,6 @@ def _further_axes(sheet: Sheet, reading: Reading) -> AddedColumns:
             axis = Column(name, "name" if np.isnan(numbers.values).any() else "number")
         axes[replace(axis, blank_ok=False, required=False)] = index
     return axes
-
-
-def _columns_in_own_rules(options: Feed) -> dict[str, Column]:
-    names = [(rule.model_extra or {}).get("column") for rule in options.expectations]
-    return {name: Column(name, "text") for name in names if name}
 
 
 def _axes_of_grid(known: Readings) -> dict[str, Column]:

@@ -8,7 +8,8 @@ from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.reader import read_as_stated
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.contracts import CONTRACTS, Column
+from ballast.schemas.columns import Column
+from ballast.schemas.contracts import CONTRACTS
 from ballast.schemas.errors import some
 from ballast.schemas.names import header_key, name_key
 from ballast.schemas.results import Tables

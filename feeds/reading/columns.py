@@ -15,7 +15,7 @@ from ballast.feeds.reading.dates import read_dates
 from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem, quoted
 from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.contracts import Column
+from ballast.schemas.columns import Column
 from ballast.schemas.names import header_key, name_key
 
 Constant = str | float | np.datetime64

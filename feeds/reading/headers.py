@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ballast.feeds.reading.units import read_remark
-from ballast.schemas.contracts import COMPONENTS, Column, Contract
+from ballast.schemas.columns import Column, Contract
+from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.errors import DataError, suggestion
 from ballast.schemas.names import header_key, name_key
 from ballast.schemas.ratings import agency_rating
@@ -61,7 +62,7 @@ def header_score(row: list[str], contract: Contract, options: Feed) -> int:
     cells = [cell for cell in row if 0 < len(cell) < 200]
     keys = {header_key(cell) for cell in cells} | {header_key(split_header(cell).name) for cell in cells}
     score = 0
-    for theirs in options.columns.values():
+    for theirs in options.mapped.values():
         if isinstance(theirs, str) and header_key(theirs) in keys:
             score += 3
     for column in contract.columns:

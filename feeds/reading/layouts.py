@@ -63,13 +63,13 @@ def _columns_by_node(sheet: Sheet, reading: Reading) -> WideColumns:
     options = reading.options
     nodes = {header: index for index, header in enumerate(sheet.headers) if _GRID_NODE.fullmatch(header)}
     if not options.across:
-        if nodes and _column_called(sheet, ["rate"]) is None and "rate" not in options.columns:
+        if nodes and _column_called(sheet, ["rate"]) is None and "rate" not in options.mapped:
             cure = 'Name their axis, such as across = "maturity_years"'
             raise DataError.of("it has numbers as headers and no rate column", cure)
         return {}
     if not nodes:  # the nodes are names: every header that is no other axis
         possible_axes = reading.contract.with_columns(CONTRACTS["loans"].columns)
-        axes = map_columns(sheet.headers, possible_axes, options.columns).values()
+        axes = map_columns(sheet.headers, possible_axes, options.mapped).values()
         nodes = {header: index for index, header in enumerate(sheet.headers) if header.strip() and index not in axes}
     return {"rate": nodes}
 
@@ -77,7 +77,7 @@ def _columns_by_node(sheet: Sheet, reading: Reading) -> WideColumns:
 def _columns_by_component(sheet: Sheet, reading: Reading) -> WideColumns:
     """VaR, P&L or losses with a column for each component of market risk."""
     amount = reading.contract.amount
-    chosen = reading.options.columns
+    chosen = reading.options.mapped
     if amount in chosen or _column_called(sheet, [amount]) is not None:
         return {}
     wide: WideColumns = {}

@@ -34,7 +34,7 @@ def _is_guessed(reading: Reading, name: str) -> bool:
     options = reading.options
     scaled = options.scale if isinstance(options.scale, dict) else {}
     return reading.headers.get(name, name) != name and name not in {
-        *options.columns,
+        *options.mapped,
         *options.fill,
         *options.values,
         *scaled,

@@ -14,7 +14,7 @@ from ballast.feeds.reading.numerals import Numerals
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import HEAD_ROWS, Cells, Sheet
 from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.contracts import Column
+from ballast.schemas.columns import Column
 from ballast.schemas.errors import DataError
 from ballast.schemas.names import name_key
 from ballast.schemas.ratings import agency_rating

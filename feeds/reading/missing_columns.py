@@ -7,7 +7,8 @@ from difflib import get_close_matches
 from ballast.feeds.reading.headers import split_header
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.contracts import COMPONENTS, CONTRACTS, Column
+from ballast.schemas.columns import Column
+from ballast.schemas.contracts import COMPONENTS, CONTRACTS
 from ballast.schemas.errors import ConfigError, some, suggestion
 from ballast.schemas.names import header_key
 

@@ -13,7 +13,7 @@ from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import FileFormat
 from ballast.feeds.reading.understanding import Reading
 from ballast.feeds.reading.units import CURRENCIES_OF_SYMBOL, read_remark
-from ballast.schemas.contracts import Column
+from ballast.schemas.columns import Column
 
 ECHO = "echo"
 """The rule of a fault that is never shown: it only keeps later checks from reporting the same cells again."""

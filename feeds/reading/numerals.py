@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ballast.feeds.reading.cells import emptied, equals, is_blank, is_text, matches
 from ballast.feeds.reading.units import CURRENCY_IN_CELL, unit_factor
-from ballast.schemas.contracts import Column
+from ballast.schemas.columns import Column
 
 # The parts of `(1,234.50)`, `-$5m`, `€(7)`, `5.25 %` or `100-`.
 _NUMERAL = (

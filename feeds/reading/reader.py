@@ -18,7 +18,8 @@ from ballast.feeds.reading.signs import as_totalled
 from ballast.feeds.reading.tables import read_table
 from ballast.feeds.reading.transition_matrices import read_transition_matrix
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.contracts import MATRIX, Contract, feed_kind
+from ballast.schemas.columns import Contract
+from ballast.schemas.contracts import MATRIX, feed_kind
 from ballast.schemas.errors import DataError
 from ballast.schemas.settings import Settings
 
@@ -79,7 +80,7 @@ def _with_format(reading: Reading, sheet: Sheet) -> Reading:
         sheet=sheet.format.worksheet,
         header_row=sheet.header_row,
     )
-    reading = reading.with_facts(facts)
+    reading = reading.with_facts(facts).with_problems(sheet.problems)
     if not sheet.format.encoding_inferred:
         return reading
     cure = f'Check its accents, and confirm with encoding = "cp1252" in [feeds.{reading.feed}]'

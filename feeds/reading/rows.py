@@ -14,7 +14,7 @@ from ballast.feeds.reading.problems import FeedProblem, quoted
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.feeds.reading.units import read_remark
-from ballast.schemas.contracts import Column, Contract
+from ballast.schemas.columns import Column, Contract
 from ballast.schemas.names import name_key
 from ballast.schemas.records.quality import RowCounts
 from ballast.schemas.settings import Feed

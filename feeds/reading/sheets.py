@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 import pyarrow as pa
 
+from ballast.feeds.reading.problems import FeedProblem
 from ballast.schemas import limits
 from ballast.schemas.errors import DataError, FeedNotReady
 from ballast.schemas.settings import Feed
@@ -43,6 +44,8 @@ class Sheet:
     """Whether the file ends in the middle of a row."""
     layout: str | None = None
     """How the file is laid out, where that is not one row a record."""
+    problems: tuple[FeedProblem, ...] = ()
+    """What is wrong with the file itself, and does not stop its being read."""
 
     def only(self, kept: np.ndarray) -> Self:
         """The sheet with only the rows for which `kept` is true."""

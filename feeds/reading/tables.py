@@ -18,7 +18,7 @@ from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.rows import DataRows, find_data_rows
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.contracts import Column
+from ballast.schemas.columns import Column
 from ballast.schemas.errors import DataError, FeedNotReady, some
 from ballast.schemas.settings import Feed
 
@@ -69,7 +69,7 @@ def _without_ignored(sheet: Sheet, options: Feed) -> Sheet:
 
 def _chosen_columns(reading: Reading) -> dict[str, str | int]:
     """The part of the `columns` setting that is about the contract's columns."""
-    return {ours: theirs for ours, theirs in reading.options.columns.items() if reading.contract.get(ours)}
+    return {ours: theirs for ours, theirs in reading.options.mapped.items() if reading.contract.get(ours)}
 
 
 def _wide_places(sheet: Sheet, reading: Reading, wide: WideColumns) -> ColumnPlaces:

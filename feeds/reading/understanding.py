@@ -9,7 +9,8 @@ import pandas as pd
 
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem, quoted
-from ballast.schemas.contracts import CONTRACTS, Contract, feed_kind
+from ballast.schemas.columns import Contract
+from ballast.schemas.contracts import CONTRACTS, feed_kind
 from ballast.schemas.errors import DataError, Fault, FeedNotReady
 from ballast.schemas.records.quality import FeedFacts
 from ballast.schemas.settings import Feed, Settings

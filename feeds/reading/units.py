@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ballast.schemas.contracts import Column
+from ballast.schemas.columns import Column
 
 # Each pattern matches the spellings of one unit.
 _FACTORS = {
