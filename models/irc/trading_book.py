@@ -27,6 +27,7 @@ class TradingBook:
     bucket          the liquidity horizon that it is simulated at, as 3, 6, 9 or 12 months
     own_bucket      its own, and `own_state` that of its own rating
     exposure        its notional, or else its market value, gross and in the book's currency
+    priced_in       its currency, and so that of its curves
     fx              units of the book's currency for one of the position's
     spread_scale    what the gaps between ratings are multiplied by in a migration
     """
@@ -52,6 +53,7 @@ def trading_book(tables: Tables, settings: Settings, default_only: bool = False)
     fx = exchange_rates(positions, tables, settings.currency)
     size = numbers(positions, "notional", numbers(positions, "market_value", 0))
     positions = positions.assign(group=group_keys(positions), fx=fx, exposure=np.abs(size) * fx)
+    positions["priced_in"] = texts(positions, "currency", settings.currency)
 
     out_of_scope = (positions["instrument"] == "equity") & (not default_only)
     shares, positions = positions[out_of_scope], positions[~out_of_scope]

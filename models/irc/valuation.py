@@ -8,6 +8,7 @@ The classic `revaluation = "horizon"` values the new rating at the period's end,
 bonds alone. Amounts here are in each position's own currency.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -20,7 +21,7 @@ from ballast.models.irc.issuers import default_states
 from ballast.models.irc.recovery import default_losses, seniority_lgds, settle, stated_lgds
 from ballast.models.irc.trading_book import TradingBook
 from ballast.models.irc.valuation_warnings import floor_warnings, valuation_warnings
-from ballast.models.pricing.market import Market
+from ballast.models.pricing.market import Market, curves_in
 from ballast.models.pricing.prices import Default, Prices, at_state, gathered
 from ballast.models.pricing.products import OWN_VALUES, price, products_of
 from ballast.schemas.results import Tables
@@ -72,11 +73,9 @@ def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) ->
     losses = np.zeros((count, max((len(matrix.states) - 1 for matrix in book.matrices.values()), default=1)))
     time_outweighs = np.zeros(count, bool)
     defaults = []
-    for name, matrix in book.matrices.items():
-        rows = np.flatnonzero(holdings["matrix"] == name)
+    for rows, market in _markets(holdings, book, tables.get("curves"), settings, as_of):
         own = holdings.iloc[rows]
-        instant, on_face = settings.revaluation == "instant", settings.recovery_on == "face"
-        prices = price(own, Market(as_of, matrix.states, tables.get("curves"), instant, on_face))
+        prices = price(own, market)
         value[rows] = at_state(prices.today, own["state"])
         quoted_value[rows] = at_state(prices.today, own["quoted_state"])
         best_first, time_outweighs[rows] = migration_losses(prices, own["state"])
@@ -92,6 +91,19 @@ def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) ->
     if settings.recovery_on == "face" and not book.default_only:
         warnings += floor_warnings(positions, default, losses)
     return Valuation(holdings, value, quoted_value, losses, default, default.lgd, tuple(warnings))
+
+
+def _markets(
+    holdings: pd.DataFrame, book: TradingBook, curves: pd.DataFrame | None, settings: Irc, as_of: date
+) -> Iterator[tuple[np.ndarray, Market]]:
+    """The holdings that share a rating scale and curves, by their rows."""
+    instant, on_face = settings.revaluation == "instant", settings.recovery_on == "face"
+    by_currency = curves is not None and "currency" in curves
+    currencies = holdings["priced_in"] if by_currency else pd.Series("", holdings.index)
+    for name, matrix in book.matrices.items():
+        for currency in currencies.unique():
+            rows = np.flatnonzero((holdings["matrix"] == name) & (currencies == currency))
+            yield rows, Market(as_of, matrix.states, curves_in(currency, curves), instant, on_face)
 
 
 def migration_losses(prices: Prices, state: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from ballast.schemas.ratings import find_state
 def columns_by_state(states: Sequence[str], table: pd.DataFrame, prefix: str, feed: str) -> list[str]:
     """The table's column for each state, among those that begin with `prefix`."""
     labels = [name.removeprefix(prefix) for name in table.columns if name.startswith(prefix)]
-    labels = [label for label in labels if label not in ("tenor_years", "risk_free")]
+    labels = [label for label in labels if label not in ("tenor_years", "risk_free", "currency", "date")]
     columns = []
     for state in states:
         index = find_state(state, labels)
@@ -24,6 +24,15 @@ def columns_by_state(states: Sequence[str], table: pd.DataFrame, prefix: str, fe
             raise DataError.of(f"no column for the state {state}", f"Add {prefix}{state}", feed=feed)
         columns.append(prefix + labels[index])
     return columns
+
+
+def curves_in(currency: str, curves: pd.DataFrame | None) -> pd.DataFrame | None:
+    """A currency's own curves, or else those that have no currency. None if there are neither."""
+    if curves is None or "currency" not in curves:
+        return curves
+    own = curves[curves["currency"] == currency]
+    own = own if len(own) else curves[curves["currency"].isna()]
+    return own.dropna(axis="columns", how="all") if len(own) else None
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class Market:
 
     def _need_curves(self) -> pd.DataFrame:
         if self.curves is None:
-            cause = "positions need pricing and there are no curves"
+            cause = "positions need pricing and there are no curves in their currency"
             raise DataError.of(cause, "Add [feeds.curves]", feed="positions")
         return self.curves
 
