@@ -360,6 +360,9 @@ class Stress(Section):
     scenarios: dict[str, Scenario] = _setting({}, "The bank's scenarios, by name")
 
 
+_NEEDS = {"positions": MATRIX, "factor_correlation": "factor_loadings", "ec_grid": "loans", "spreads": "risk_free"}
+
+
 class Settings(Section):
     """A book's settings. `Settings()` gives the defaults."""
 
@@ -387,9 +390,13 @@ class Settings(Section):
         for feed in self.feeds:
             if feed_kind(feed) not in CONTRACTS or not re.fullmatch(r"\w+", feed):
                 raise ValueError(f"there is no feed called '{feed}'. {suggestion(feed, CONTRACTS)}")
-        for feed, needs in (("positions", MATRIX), ("factor_correlation", "factor_loadings"), ("ec_grid", "loans")):
+            if feed != "fx" and (self.feeds[feed].base or self.feeds[feed].priced_in):
+                raise ValueError(f"feeds.{feed}: base and priced_in are settings of the fx feed")
+        for feed, needs in _NEEDS.items():
             if feed in self.feeds and needs not in self.feeds:
                 raise ValueError(f"the {feed} feed needs the {needs} feed. Add [feeds.{needs}]")
+        if "spreads" in self.feeds and "curves" in self.feeds:
+            raise ValueError("spreads stand in for curves. Remove [feeds.spreads] or [feeds.curves]")
         if self.confidence <= self.market.var_confidence:
             raise ValueError("confidence must be above market.var_confidence")
         return self

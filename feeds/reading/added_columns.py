@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -44,10 +45,10 @@ def added_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColum
 def _own_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColumns:
     """The positions' values and the curves by the matrices' states, or the grid's further axes."""
     if reading.feed == "positions":
-        places = _columns_by_state(sheet, reading.options, _states(known), _VALUE_HEADER)
+        places = _columns_by_state(sheet, reading.options, matrix_states(known), _VALUE_HEADER)
         return {Column(f"value_{state}", "amount"): index for state, index in places.items()}
     if reading.feed == "curves":
-        live_states = [state for state in _states(known) if state != "D"]
+        live_states = [state for state in matrix_states(known) if state != "D"]
         places = _columns_by_state(sheet, reading.options, live_states, _CURVE_HEADER)
         return {Column(state, "fraction", blank_ok=False, low=-0.1, high=1): index for state, index in places.items()}
     if reading.feed == "ec_grid":
@@ -55,7 +56,7 @@ def _own_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColumn
     return {}
 
 
-def _states(known: Readings) -> list[str]:
+def matrix_states(known: Readings) -> list[str]:
     """The states of all matrices, each once."""
     matrices = [reading for feed, reading in known.items() if feed_kind(feed) == MATRIX]
     return list(dict.fromkeys(state for matrix in matrices for state in matrix.facts.states or ()))
@@ -64,24 +65,31 @@ def _states(known: Readings) -> list[str]:
 def _columns_by_state(sheet: Sheet, options: Feed, states: list[str], pattern: re.Pattern[str]) -> dict[str, int]:
     """The place of each state's column, for the states that have one. A notch falls back to its letter."""
     names = [split_header(header).name for header in sheet.headers]
-    for ours, theirs in options.mapped.items():
-        index = find_column(sheet.headers, theirs)
-        if index is not None:
-            names[index] = ours
-    labels = {index: match["state"] for index, match in enumerate(map(pattern.fullmatch, names)) if match}
-    of_states = {index: label for index, label in labels.items() if _stands_for_any(label, states)}
-    of_agencies = {index: label for index, label in labels.items() if agency_rating(label) not in (None, "NR")}
-    ratings = of_states | of_agencies
-    if len({agency_rating(label) or label for label in ratings.values()}) < len(ratings):
+    mapped = [(ours, find_column(sheet.headers, theirs)) for ours, theirs in options.mapped.items()]
+    chosen = _rating_labels([(ours, index) for ours, index in mapped if index is not None], states, pattern)
+    taken = {agency_rating(label) or label for label, _ in chosen}
+    given_to_others = {index for _, index in mapped} - {index for _, index in chosen}
+    named = [
+        (label, index)
+        for label, index in _rating_labels(list(zip(names, count())), states, pattern)
+        if index not in given_to_others and (agency_rating(label) or label) not in taken
+    ]
+    ratings = chosen + named  # a column that is mapped to one rating still serves its own
+    if len({agency_rating(label) or label for label, _ in ratings}) < len(ratings):
         raise DataError.of("two columns stand for the same rating", "Keep one")
-    indices = list(ratings)
-    scale = list(ratings.values())
     places = {}
     for state in states:
-        position = find_state(state, scale)
+        of_its_kind = [each for each in ratings if bool(agency_rating(each[0])) == bool(agency_rating(state))]
+        position = find_state(state, [label for label, _ in of_its_kind])
         if position is not None:
-            places[state] = indices[position]
+            places[state] = of_its_kind[position][1]
     return places
+
+
+def _rating_labels(names: list[tuple[str, int]], states: list[str], pattern: re.Pattern[str]) -> list[tuple[str, int]]:
+    """The ratings that these names stand for, each with its column."""
+    labels = [(match["state"], index) for name, index in names if (match := pattern.fullmatch(name))]
+    return [each for each in labels if _stands_for_any(each[0], states) or agency_rating(each[0]) not in (None, "NR")]
 
 
 def _stands_for_any(label: str, states: list[str]) -> bool:
