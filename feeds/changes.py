@@ -90,6 +90,9 @@ def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: S
         if feed_kind(feed) in _CONSULTED_FEEDS:
             reading = Reading.unread(feed, Source(own_facts.source, b""), settings)
             known[feed] = reading.with_facts(own_facts).with_table(tables[feed])
+    if "spreads" in facts:  # the run's curves were made of it
+        spreads = Reading.unread("spreads", Source(facts["spreads"].source, b""), settings)
+        known["curves"] = spreads.with_table(tables["curves"])
     return known
 
 

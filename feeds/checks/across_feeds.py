@@ -44,7 +44,7 @@ def _check_trading_book(readings: Readings, today: pd.Timestamp) -> dict[str, Re
     checked = {"positions": readings["positions"].with_problems(check_positions(positions, readings, today))}
     for feed, reading in readings.items():
         if feed == "curves" and reading.table is not None:
-            checked[feed] = reading.with_problems(check_curves(reading.table, positions))
+            checked[feed] = reading.with_problems(check_curves(reading, positions))
         elif feed.startswith(f"{MATRIX}_"):
             checked[feed] = reading.with_problems(check_matrix_is_used(feed, positions.issuer_classes, readings))
     return checked

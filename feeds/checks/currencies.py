@@ -9,10 +9,12 @@ def check_currencies(table: pd.DataFrame, fx: pd.DataFrame | None, home: str) ->
     """Every row's currency is the book's own, or has an exchange rate."""
     known = [home] if fx is None else [home, *fx["currency"]]
     unknown = table["currency"].notna() & ~table["currency"].isin(known)
-    return BadCells(unknown, "currency", "has no exchange rate", "Add it to [feeds.fx]", separable=False)
+    return BadCells(unknown, "currency", "has no exchange rate", "Add it to [feeds.fx], for the date", separable=False)
 
 
 def check_home_rate(fx: pd.DataFrame, home: str) -> BadCells:
     wrong = (fx["currency"] == home) & (fx["rate"] != 1)
     cause = "is the rate of the book's own currency, so must be 1"
-    return BadCells(wrong, "rate", cause, "Quote rates in the book's currency")
+    return BadCells(
+        wrong, "rate", cause, "If the file is quoted against another currency, name that as `base` or `priced_in`"
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ballast.feeds.checks.across_feeds import check_across
 from ballast.feeds.checks.expectations import run_expectations
+from ballast.feeds.checks.joined_curves import with_joined_curves
 from ballast.feeds.checks.previous_run import compare_with_previous
 from ballast.feeds.checks.quarantine import quarantine
 from ballast.feeds.checks.reconciliation import EXPOSURE_FEEDS, gross_exposure, reconcile
@@ -51,7 +52,7 @@ def validate(readings: Readings, as_of: date, previous: Mapping[str, FeedFacts])
     for reading in readings.values():
         _check_graded_rules(reading.settings)
     readings = {feed: run_expectations(reading) for feed, reading in readings.items()}
-    readings = check_across(readings, as_of)
+    readings, curves = _with_curves_checked(readings, as_of)
     fx = readings["fx"].table if "fx" in readings else None
     feeds = {feed: _admit(reading, fx, as_of, previous.get(feed)) for feed, reading in readings.items()}
 
@@ -62,11 +63,22 @@ def validate(readings: Readings, as_of: date, previous: Mapping[str, FeedFacts])
         raise Rejected(errors, facts)
 
     tables = {name: feed.used for name, feed in feeds.items() if feed.used is not None}
+    if curves is not None:
+        tables["curves"] = curves.reset_index(drop=True)
     set_aside = [feed.set_aside for feed in feeds.values() if feed.set_aside is not None]
     if set_aside:
         tables["quarantine"] = pd.concat(set_aside, ignore_index=True)
     quality = Quality(feeds=facts, faults=[_finding(fault) for fault in faults])
     return Result.of(quality, tables, [str(fault) for fault in faults])
+
+
+def _with_curves_checked(readings: Readings, as_of: date) -> tuple[dict[str, Reading], pd.DataFrame | None]:
+    """The readings with the faults across feeds, and the curves that positions are priced on."""
+    checked = check_across(with_joined_curves(readings), as_of)
+    curves = checked.get("curves")
+    if curves is not None:  # its faults go back to the feed that it was made of
+        checked[curves.feed] = replace(readings[curves.feed], faults=curves.faults)
+    return {feed: checked[feed] for feed in readings}, None if curves is None else curves.table
 
 
 def _check_graded_rules(settings: Settings) -> None:

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import some
+from ballast.schemas.market_contracts import MARKET_DATA
 from ballast.schemas.records.quality import FeedFacts
 
-_DAILY_FEEDS = ("positions", "loans", "curves", "fx")  # VaR and P&L have their dates to show that they are fresh
+_DAILY_FEEDS = ("positions", "loans", *MARKET_DATA)  # VaR and P&L have their dates to show that they are fresh
 _CURE = "Confirm it with the feed's owner"
 
 
 def compare_with_previous(reading: Reading, before: FeedFacts) -> Iterator[FeedProblem]:
     now = reading.facts
     quality = reading.settings.quality
-    if reading.feed in _DAILY_FEEDS and now.sha256 == before.sha256:
+    is_history = reading.feed in MARKET_DATA and "date" in (now.dates or {})
+    if reading.feed in _DAILY_FEEDS and not is_history and now.sha256 == before.sha256:
         yield FeedProblem("it is the same file as on the previous business date", _CURE, rule="unchanged")
     if before.exposure and now.exposure and before.rows and now.rows:  # positions and loans
         yield from _jump("the number of rows", before.rows.used or 0, now.rows.used or 0, quality.max_jump, "rows_jump")

@@ -10,6 +10,7 @@ from ballast.feeds.checks.within_feed import amount_column
 from ballast.feeds.reading.signs import as_totalled
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.gaps import TOTAL
+from ballast.schemas.market_contracts import MARKET_DATA
 from ballast.schemas.records.quality import AmountTotals, ExposureTotals, FeedFacts
 
 EXPOSURE_FEEDS = ("positions", "loans")
@@ -31,7 +32,10 @@ def reconcile(reading: Reading, kept: np.ndarray, exposure: np.ndarray | None, a
     table = reading.table
     facts = reading.facts
     assert table is not None and facts.rows is not None
-    rows = replace(facts.rows, used=int(table.index[kept].nunique()), set_aside=int((~kept).sum()))
+    used = int(table.index[kept].nunique())
+    if reading.feed in MARKET_DATA:  # its table's rows need not be the file's
+        used = facts.rows.read - sum(facts.rows.skipped.values())
+    rows = replace(facts.rows, used=used, set_aside=int((~kept).sum()))
     facts = replace(facts, rows=rows)
     name = amount_column(table, reading.contract)
     if name:

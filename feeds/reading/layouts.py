@@ -1,26 +1,29 @@
 """Tables laid out across the page, turned into one row a record."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from ballast.feeds.reading.cells import tidy
+from ballast.feeds.reading.added_columns import IGNORED_PREFIX
+from ballast.feeds.reading.cells import is_blank, matches, tidy
 from ballast.feeds.reading.headers import find_column, map_columns, split_header
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import COMPONENTS, CONTRACTS
-from ballast.schemas.errors import DataError
+from ballast.schemas.errors import ConfigError, DataError, some
 from ballast.schemas.names import header_key
 
 WideColumns = dict[str, dict[str, int]]
 """For each of our columns that a wide table spreads over several: the place in the file of each label's column."""
 
 _GRID_NODE = re.compile(r"\s*[\d.,]+(e0)?\s*[%Yy]?\s*")  # 0.45, 45% or 5Y
-_TENOR = re.compile(r"\s*[\d.,]+ ?(e0|[ym])?\s*", re.I)  # 0.5, 6M or 10Y
-_MOST_CURVES = 1000
 _FEEDS_BY_COMPONENT = ("var", "pnl", "annual_losses")
+_FEEDS_BY_DESK = ("var", "pnl")
+_AMOUNT_IN_HEADER = r"(?i)(^|[ _])(var|pnl|p&l)($|[ _])"
+_FIGURE = r"^[-+(]?\D{0,4}\d[\d.,' ]*(e[-+]?\d+)?\D{0,4}$"
 _AMOUNT_HEADERS = ("{component}", "{component} {amount}", "{amount} {component}")
 _STRESSED_VAR_HEADERS = (
     "stressed {component}",
@@ -32,30 +35,45 @@ _STRESSED_VAR_HEADERS = (
 
 
 def upright_curves(sheet: Sheet) -> Sheet:
-    """Curves with a row per rating and a column per tenor, turned round. Any other sheet stays as it is."""
-    tenors = [index for index, header in enumerate(sheet.headers) if _TENOR.fullmatch(header)]
-    if len(tenors) < 2 or tenors[0] == 0 or len(sheet.rows) > _MOST_CURVES:
-        return sheet
-    header, *body = sheet.cells()
-    curves = [row for row in body if any(row[index].strip() for index in tenors)]
-    rating_column = tenors[0] - 1
-    return replace(
-        sheet,
-        headers=["tenor_years", *(curve[rating_column] for curve in curves)],
-        columns=[pa.array([row[index] for index in tenors], pa.string()) for row in (header, *curves)],
-        rows=np.full(len(tenors), sheet.header_row or 0),
-        widths=None,
-        layout="one row per rating",
-    )
+    return sheet
 
 
 def wide_columns(sheet: Sheet, reading: Reading) -> WideColumns:
     """Empty for a table that has one row a record already."""
     if reading.feed == "ec_grid":
         return _columns_by_node(sheet, reading)
+    if reading.feed in _FEEDS_BY_DESK and reading.options.across == "desk":
+        return _columns_by_desk(sheet, reading)
+    if reading.options.across not in (None, "component"):
+        raise ConfigError(f"feeds.{reading.feed}.across is for a grid's axis, or for `desk` in var and pnl. Remove it.")
     if reading.feed in _FEEDS_BY_COMPONENT:
         return _columns_by_component(sheet, reading)
     return {}
+
+
+def _columns_by_desk(sheet: Sheet, reading: Reading) -> WideColumns:
+    """Every column that is not ours, and holds a figure, is a desk's."""
+    ours = map_columns(
+        sheet.headers, reading.contract.without([reading.contract.amount, "desk"]), reading.options.mapped
+    )
+    desks: dict[str, int] = {}
+    for index in _columns_of_figures(sheet, ours.values()):
+        desk = re.sub(_AMOUNT_IN_HEADER, "", split_header(sheet.headers[index]).name).strip(" _-") or "Total"
+        if re.search(r"(?i)\b(stressed|svar|limit)\b", desk.replace("_", " ")):
+            cause = f"the column '{sheet.headers[index]}' is hardly a desk"
+            raise DataError.of(cause, "`ignore` it, or give the file a row for each date and desk")
+        if desks.setdefault(desk, index) != index:
+            raise DataError.of(f"two columns are the desk {desk}", "`ignore` one")
+    if not desks:
+        raise DataError.of("it has no column of figures for a desk", "Remove `across`")
+    return {reading.contract.amount: desks}
+
+
+def _columns_of_figures(sheet: Sheet, but: Collection[int]) -> list[int]:
+    named = [
+        index for index, header in enumerate(sheet.headers) if header.strip() and not header.startswith(IGNORED_PREFIX)
+    ]
+    return [index for index in named if index not in but and matches(tidy(sheet.columns[index]), _FIGURE).any()]
 
 
 def _columns_by_node(sheet: Sheet, reading: Reading) -> WideColumns:
@@ -92,7 +110,32 @@ def _columns_by_component(sheet: Sheet, reading: Reading) -> WideColumns:
                 index = _column_called(sheet, names)
             if index is not None:
                 wide.setdefault(ours, {})[component] = index
-    return wide if amount in wide else {}
+    if amount in wide:
+        return wide
+    if reading.feed in _FEEDS_BY_DESK:
+        _refuse_unnamed_desks(sheet, reading)
+    return {}
+
+
+def _refuse_unnamed_desks(sheet: Sheet, reading: Reading) -> None:
+    """Several columns of figures and no amount: the cure is to say that they are desks, or which one is meant."""
+    amount, options = reading.contract.amount, reading.options
+    ours = map_columns(
+        sheet.headers,
+        reading.contract,
+        {name: theirs for name, theirs in options.mapped.items() if reading.contract.get(name)},
+    )
+    if amount in ours or amount in options.defaults or "desk" in ours or "date" not in ours:
+        return
+    headers = [sheet.headers[index] for index in _columns_of_figures(sheet, ours.values())]
+    if len(headers) > 1:
+        needs_component = amount == "var" and "component" not in {*ours, *options.defaults}
+        component = ', and say which risk it is with defaults = { component = "general" }' if needs_component else ""
+        cure = (
+            f'If each is a desk, set across = "desk" in [feeds.{reading.feed}]{component}. '
+            f"If one is the figure, map it with columns = {{ {amount} = … }}"
+        )
+        raise DataError.of(f"it lacks {amount} (unused columns: {some(headers, 12)})", cure)
 
 
 def _column_called(sheet: Sheet, names: list[str]) -> int | None:
@@ -119,7 +162,9 @@ def lengthen(sheet: Sheet, wide: WideColumns, axis: str) -> Sheet:
         parts = [tidy(sheet.columns[places[label]]) if label in places else blanks for label in labels]
         columns.append(pa.concat_arrays(parts))
     rows = np.tile(sheet.rows, len(labels))
-    return replace(sheet, headers=headers, columns=columns, rows=rows, widths=None, layout=f"one column per {axis}")
+    long = replace(sheet, headers=headers, columns=columns, rows=rows, widths=None, layout=f"one column per {axis}")
+    # A desk's blank cell is a row that the feed lacks, and the rules on gaps then speak of it.
+    return long.only(~is_blank(columns[-1])) if axis == "desk" else long
 
 
 def _stacked_header(ours: str, headers: list[str]) -> str:
@@ -128,6 +173,6 @@ def _stacked_header(ours: str, headers: list[str]) -> str:
         return ours
     remarks = {split_header(header).remark for header in headers}
     if len(remarks) > 1:
-        raise DataError.of("its components' headers state different units", "Give them one unit")
+        raise DataError.of("its columns' headers state different units", "Give them one unit")
     remark = remarks.pop()
     return f"{ours} ({remark})" if remark else ours
