@@ -156,8 +156,9 @@ def published(book, as_of=None, *overrides, store="store"):
 def read(feed, data, settings=None, known=None, as_of=TODAY, **options):
     """One feed through the reader and its suite."""
     feeds = {"transition_matrix": {"path": "m"}, "loans": {"path": "l"}, "factor_loadings": {"path": "f"}}
+    feeds["risk_free"] = {"path": "r"}
     config = Settings(feeds=feeds | {feed: {"path": "f", **options}}, **(settings or {}))
-    if known is None and feed in ("positions", "curves"):
+    if known is None and feed in ("positions", "curves", "spreads"):
         known = {"transition_matrix": read("transition_matrix", matrix().to_csv(index=False))}
     reading = read_feed(
         feed, Source("file", data.encode() if isinstance(data, str) else data), config, as_of, known or {}
