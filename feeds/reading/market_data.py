@@ -62,7 +62,7 @@ def _read_quotes(reading: Reading, sheet: Sheet, layout: MarketLayout, as_of: da
     quotes = quotes_of(data.sheet, layout)
     if quotes["blank"].all():
         raise FeedNotReady.of("it has no quotes, and an empty feed never counts as zero", "Wait for the data")
-    is_ragged = layout.has("date") or not layout.across  # so a curve may well lack another's tenor
+    is_ragged = layout.has("date") or layout.has("currency") or not layout.across  # a curve may lack another's tenor
     history = quotes["figure"]
     if layout.has("date"):
         current = current_quotes(quotes, reading, as_of)
@@ -162,6 +162,11 @@ def _interpolated(reading: Reading) -> Reading:
     if table is None or reading.errors or table["tenor_years"].isna().any():
         return reading
     table = table.copy()
+    # A currency may lack a whole curve. If positions need it, the rules on curves say so.
+    optional = [
+        replace(column, blank_ok=True) if column.kind == "fraction" else column for column in reading.contract.columns
+    ]
+    reading = replace(reading, contract=replace(reading.contract, columns=tuple(optional)))
     currencies = table["currency"].fillna("") if "currency" in table else pd.Series("", table.index)
     curves = [column.name for column in reading.contract.columns if column.kind == "fraction" and column.name in table]
     lacking = []

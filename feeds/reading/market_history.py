@@ -37,7 +37,9 @@ def current_quotes(quotes: pd.DataFrame, reading: Reading, as_of: date) -> Curre
     dates = read_date_column(source, reading, as_of)
     undated = np.isnat(dates.values)
     if undated.any():
-        no_date = FeedProblem("the cell is blank", "Give the row's date", column="date", rows=source.rows[undated])
+        no_date = FeedProblem(
+            "the cell is blank", "Give its date, or leave it out with `rows`", column="date", rows=source.rows[undated]
+        )
         return Current(quotes[:0], dates.order, dates.problems or [no_date])
 
     today = pd.Timestamp(as_of)

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from ballast.feeds.reading.headers import header_score, split_header
-from ballast.schemas.columns import RATING_HEADERS, Contract
+from ballast.feeds.reading.units import read_remark
+from ballast.schemas.columns import RATING_HEADERS, Column, Contract
 from ballast.schemas.market_contracts import RISK_FREE_HEADERS
 from ballast.schemas.names import header_key, name_key
 from ballast.schemas.ratings import agency_rating
@@ -21,6 +22,7 @@ _TREASURY_SERIES = re.compile(r"DGS(\d+)(MO)?")  # as the St. Louis Fed names th
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")
 _FILLER = {"rate", "rates", "yield", "zero", "spot", "spread", "spreads", "oas", "sr", "ois", "swap", "curve", "ust"}
 _CURRENCY = r"(?:(1000*) ?)?([A-Z]{3})(?: ?(1000*))?"
+_FX_RATE = Column("rate", "number")
 PAIR = re.compile(rf"{_CURRENCY}(?:[/._ -]?([A-Z]{{3}}))?(?:=X?| Curncy)?")
 """A currency, perhaps a hundred of it, and perhaps the one that it is priced in."""
 
@@ -61,7 +63,8 @@ def label_of(header: str, feed: str, states: Sequence[str]) -> Label | None:
     if is_date(text):
         return {"date": text}
     if feed == "fx":
-        return {"currency": text} if PAIR.fullmatch(text) else None
+        is_code = PAIR.fullmatch(text) or read_remark(text, _FX_RATE).currency == text.upper()
+        return {"currency": text} if is_code and text else None
     if re.fullmatch(_NUMBER, text):
         return {"tenor_years": text}
     takes_ratings = feed != "risk_free"

@@ -149,6 +149,7 @@ def test_a_risk_free_feed_completes_curves_by_rating():
     ("feeds", "says"),
     [
         ({"curves": "currency,tenor,A,BBB\nUSD,1,0.05,0.06"}, "no curves in EUR"),
+        ({"curves": "ccy,rating,1Y\nUSD,A,0.05\nUSD,BBB,0.06\nEUR,A,0.03"}, "no curve for BBB in EUR"),
         ({"risk_free": "tenor,USD\n1,0.04", "spreads": "rating,spread\nA,0.01\nBBB,0.02"}, "no curves in EUR"),
         ({"risk_free": "rate\n0.04", "spreads": "rating,spread\nA,0.01"}, r"spreads\.csv.*no curve for BBB"),
         ({"risk_free": "rate\n0.04", "curves": "tenor,A,BBB,Govt\n1,0.05,0.06,0.03"}, "risk_free feed too"),
@@ -219,6 +220,7 @@ def test_spreads_in_basis_points_are_not_cured_as_per_cent(options):
         ("Date,USD,JPY,CYP,\n2026-06-30,1.25,160,N/A,\n2007-06-29,1.35,166,0.58,", {"base": "EUR"}),
         ("currency,rate\nEUR,0.8\nJPY,128\nUSD,1", {"base": "USD"}),
         ("currency,rate\nUSD,0.8\nJPY,0.00625", {"priced_in": "EUR"}),
+        ("date,usd,jpy\n2026-06-30,1.25,160", {"base": "EUR"}),
         ("pair,rate\nEURUSD,1.25\nUSD/JPY,128", {}),
         ("date,EURUSD=X,EURJPY=X\n2026-06-30,1.25,160", {}),
         ("Date,From,To,Rate\n2026-06-30,EUR,USD,1.25\n2026-06-30,USD,JPY,128\n2026-06-29,EUR,USD,9", {}),
