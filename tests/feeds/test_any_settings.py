@@ -18,9 +18,15 @@ from ballast.schemas import ConfigError, DataError
 from ballast.schemas.contracts import CONTRACTS
 from ballast.schemas.settings import Feed
 
+POSITIONS = """id,issuer,rating,Fitch,notional,price,maturity,coupon,Type
+1,X,A,Baa1,100,99,2030-01-01,0.05,bond
+2,Y,BB,,-50,101,15-Mar-31,0.04,cds"""
+LOANS = """id,obligor,ead,pd,lgd,term,maturity_years,asset_class
+A,X,100,0.01,0.4,12,1,sme
+B,Y,50,0.02,0.5,24,2,card"""
 FILES = [
-    ("positions", "id,issuer,rating,Fitch,notional,price,maturity,coupon,Type\n1,X,A,Baa1,100,99,2030-01-01,0.05,bond\n2,Y,BB,,-50,101,15-Mar-31,0.04,cds"),
-    ("loans", "id,obligor,ead,pd,lgd,term,maturity_years,asset_class\nA,X,100,0.01,0.4,12,1,sme\nB,Y,50,0.02,0.5,24,2,card"),
+    ("positions", POSITIONS),
+    ("loans", LOANS),
     ("var", "date,component,desk,var\n2026-06-29,general,Rates,4\n2026-06-30,general,Rates,5"),
     ("var", "Date,Rates,Equities\n2026-06-29,4,\n2026-06-30,5,3"),
     ("pnl", "Date,Close\n2026-06-26,100\n2026-06-29,.\n2026-06-30,101"),
@@ -38,7 +44,7 @@ FILES = [
     ("factor_loadings", "issuer,factor,loading\nX,F,0.5"),
     ("factor_correlation", "factor,F,G\nF,1,0.2\nG,0.2,1"),
     ("other_capital", "risk,ec\nOperational,5"),
-]  # fmt: skip
+]
 OTHERS = {
     "transition_matrix": read("transition_matrix", matrix().to_csv(index=False)),
     "risk_free": read("risk_free", "rate\n0.03"),
