@@ -4,6 +4,7 @@ import codecs
 import re
 from dataclasses import dataclass
 
+from ballast.feeds.reading.foreign_formats import foreign
 from ballast.schemas.errors import DataError
 
 _BYTE_ORDER_MARKS = {
@@ -15,6 +16,7 @@ _BYTE_ORDER_MARKS = {
 }
 # Three accents in a row, an accent written in UTF-8, or a byte that Windows-1252 does not use.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d\x00]")
+_NOT_TEXT = re.compile(rb"[\x00-\x08\x10-\x19]")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ def to_utf8(data: bytes, stated: str | None) -> Decoded:
         raise DataError.of(f"'{encoding}' is not an encoding", 'Use a name such as "cp1252"') from None
     except UnicodeError as error:
         first_bad_byte = getattr(error, "start", 0)
+    if not known and len(_NOT_TEXT.findall(data[:2000])) > len(data[:2000]) / 50:
+        raise foreign("a binary file of an unknown format")
     if not known and not _NOT_WESTERN.search(data):
         return Decoded(data.decode("cp1252").encode(), "cp1252", inferred=True)
     raise _undecodable(data, encoding, first_bad_byte)

@@ -1,48 +1,50 @@
 """Telling a file's format from its first bytes, and opening it."""
 
-import gzip
-import io
-import zlib
-
-from ballast.feeds.reading.parquet_files import open_parquet
-from ballast.feeds.reading.sheets import HeaderScorer, Sheet, damaged, too_large
+from ballast.feeds.reading.archives import ZIP, chosen_members, compression_of, decompress, open_zip
+from ballast.feeds.reading.compound_files import COMPOUND_FILE
+from ballast.feeds.reading.foreign_formats import refuse_foreign_archive, refuse_foreign_bytes
+from ballast.feeds.reading.parquet_files import PARQUET, open_parquet
+from ballast.feeds.reading.sheets import HeaderScorer, Sheet, room_for, too_large
 from ballast.feeds.reading.text_files import open_text
-from ballast.feeds.reading.workbooks import open_workbook
+from ballast.feeds.reading.workbooks import is_workbook, open_workbook
 from ballast.schemas import limits
-from ballast.schemas.errors import FeedNotReady
+from ballast.schemas.errors import DataError, FeedNotReady
 from ballast.schemas.settings import Feed
 
-_GZIP = b"\x1f\x8b"
-_PARQUET = b"PAR1"
-_XLSX = b"PK\x03\x04"
-_XLS = b"\xd0\xcf\x11\xe0"
+_MOST_WRAPPINGS = 3
 
 
 def open_sheet(data: bytes, options: Feed, scorer: HeaderScorer | None) -> Sheet:
     """With no `scorer`, the first row counts as the header whatever it holds."""
-    if data.startswith(_GZIP):
-        data = _unpack(data)
-    if not data.strip():
+    room = room_for(len(data))
+    files = _unwrapped(data, options.member, room)
+    data = next(iter(files.values()))
+    if len(files) > 1 or data.startswith(PARQUET):
+        sheet = open_parquet(files, options, scorer, room)
+    elif not data or data.isspace():
         raise FeedNotReady.of("the file is empty", "Wait for it, or export it again")
-    if data.startswith(_PARQUET):
-        sheet = open_parquet(data)
-    elif data.startswith((_XLSX, _XLS)):
-        sheet = open_workbook(data, options, scorer)
+    elif data.startswith((ZIP, COMPOUND_FILE)):
+        sheet = open_workbook(data, options, scorer, room)
     else:
+        refuse_foreign_bytes(data)
         sheet = open_text(data, options, scorer)
     if len(sheet.rows) > limits.ROWS:
         raise too_large("rows", limits.ROWS)
     return sheet
 
 
-def _unpack(data: bytes) -> bytes:
-    try:
-        with gzip.open(io.BytesIO(data)) as stream:
-            size = 0
-            while piece := stream.read(2**24):  # measure first, so that a bomb never reaches memory
-                size += len(piece)
-                if size > limits.UNPACKED_BYTES:
-                    raise too_large("bytes once unpacked", limits.UNPACKED_BYTES)
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error):
-        raise damaged("gzip") from None
+def _unwrapped(data: bytes, member: str | None, room: int) -> dict[str, bytes]:
+    """What is inside any compression and zip, by its path there: one file, or the parts of a Parquet table."""
+    path = ""
+    for _ in range(_MOST_WRAPPINGS + 1):
+        if compression := compression_of(data):
+            data = decompress(data, compression, room)
+        elif (archive := open_zip(data)) and not is_workbook(archive):
+            refuse_foreign_archive(archive)
+            files = chosen_members(archive, member, room)
+            if len(files) > 1:
+                return files
+            [(path, data)] = files.items()
+        else:
+            return {path: data}
+    raise DataError.of(f"it is packed more than {_MOST_WRAPPINGS} times over", "Unpack it")

@@ -12,7 +12,7 @@ from ballast.feeds.reading.cells import is_blank, tidy
 from ballast.feeds.reading.number_columns import NumberReader
 from ballast.feeds.reading.numerals import Numerals
 from ballast.feeds.reading.problems import FeedProblem
-from ballast.feeds.reading.sheets import HEAD_ROWS, Cells, Sheet
+from ballast.feeds.reading.sheets import HEAD_ROWS, Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import Column
 from ballast.schemas.errors import DataError
@@ -49,7 +49,7 @@ def read_matrix(reading: Reading, sheet: Sheet, key: LabelKey) -> tuple[Reading,
     """The numbers, with the file's row numbers as index and the row labels in `label`. None if there are none."""
     try:
         rows = _rows_to_search(sheet, reading.options)
-        header_position, side = _find_labels([row.cells for row in rows], key)
+        rows, header_position, side = _locate(rows, reading.options, key)
         header = rows[header_position]
         reading = reading.with_facts(replace(reading.facts, header_row=header.number or "none"))
         body = _rows_of_numbers(rows[header_position + 1 :], side, reading.options)
@@ -83,6 +83,8 @@ def _rows_to_search(sheet: Sheet, options: Feed) -> list[_Row]:
     sheet = replace(sheet, headers=headers, columns=[tidy(cells) for cells in sheet.columns])
     numbers = [sheet.header_row or 0, *sheet.rows.tolist()]
     rows = [_Row(number, cells) for number, cells in zip(numbers, sheet.cells())]
+    if options.header_row:
+        rows = [row for row in rows if row.number >= options.header_row or not row.number]
     if options.rows:
         first, last = options.rows
         rows = [row for row in rows if row.number <= last]
@@ -112,35 +114,76 @@ def _with_labels(rows: list[_Row], labels: list[str]) -> list[_Row]:
     return [_Row(0, ["", *labels]), *body]
 
 
-def _find_labels(cells: Cells, key: LabelKey) -> tuple[int, int]:
-    """The positions of the header row and of the label column: the pair that shares the most labels."""
-    keys = [[key(cell) for cell in row] for row in cells]
-    most_shared = 0
-    best = (0, 0)
-    for header, row in enumerate(keys[:HEAD_ROWS]):
-        labels = [label for label in row if label]
-        distinct = set(labels)
-        further_not_rated = max(labels.count("NR") - 1, 0)
-        if not labels or len(distinct) < 0.8 * (len(labels) - further_not_rated):  # a header hardly repeats itself
+def _locate(rows: list[_Row], options: Feed, key: LabelKey) -> tuple[list[_Row], int, int]:
+    """The rows, with labels at their side, and the positions of the header row and of the label column."""
+    first = options.rows[0] if options.rows else 0
+    rows_above = sum(row.number < first for row in rows)
+    headers = range(max(rows_above - HEAD_ROWS, 0), min(rows_above + HEAD_ROWS, len(rows)))
+    if options.header_row:
+        headers = range(min(len(rows), 1))
+    if found := _find_labels(rows, headers, rows_above, key):
+        return rows, *found
+    for header in reversed(headers):
+        below = rows[max(header + 1, rows_above) :]
+        if labelled := _labelled_by_header(rows[header], below):
+            return labelled, 0, 0
+    if options.header_row:
+        raise DataError.of("the row matches no column of labels", "Correct `header_row`", rows=(options.header_row,))
+    cure = 'Label its rows and columns alike, or list the states with labels = ["AAA", …, "D"]'
+    raise DataError.of("no header row matches a column of labels", cure)
+
+
+def _find_labels(rows: list[_Row], headers: range, first: int, key: LabelKey) -> tuple[int, int] | None:
+    """The header row and the label column that share the most labels, with the rows from position `first` on."""
+    keys = [[key(cell) for cell in row.cells] for row in rows]
+    best = None
+    best_match = (0, 0)
+    for header in headers:
+        distinct = _distinct_labels(keys[header])
+        if not distinct:
             continue
-        for side, corner in enumerate(row):
-            down_the_side = {below[side] for below in keys[header + 1 :]}
-            shared = len((distinct - {corner}) & down_the_side)
-            if shared > most_shared and 3 * shared >= len(distinct):
-                most_shared = shared
-                best = (header, side)
-    if not most_shared:
-        cure = 'Label its rows and columns alike, or list the states with labels = ["AAA", …, "D"]'
-        raise DataError.of("no header row matches a column of labels", cure)
+        # Of two headers that match alike, the upper one belongs to another table if it has figures of its own.
+        after_table = best is not None and any(_has_figure(row, best[1]) for row in rows[best[0] + 1 : header])
+        for side, corner in enumerate(keys[header]):
+            down_the_side = [below[side] for below in keys[max(header + 1, first) :]]
+            shared = [label for label in down_the_side if label in distinct and label != corner]
+            match = (len(set(shared)), len(shared))
+            is_better = match[0] > best_match[0] or (after_table and match == best_match)
+            if is_better and 3 * match[0] >= len(distinct):
+                best, best_match, after_table = (header, side), match, False
     return best
+
+
+def _distinct_labels(keys: list[str]) -> set[str]:
+    """Empty for a row that repeats itself, as a header hardly does."""
+    labels = [label for label in keys if label]
+    further_not_rated = max(labels.count("NR") - 1, 0)
+    return set(labels) if len(set(labels)) >= 0.8 * (len(labels) - further_not_rated) else set()
+
+
+def _labelled_by_header(header: _Row, below: list[_Row]) -> list[_Row] | None:
+    """A matrix with no labels down its side, with its header's. None unless there is a row for each state."""
+    places = [index for index, cell in enumerate(header.cells) if cell]
+    labels = [header.cells[index] for index in places]
+    body = [row for row in below if _has_figure(row)]
+    if len(labels) < 2 or any(map(_is_figure, labels)) or not body:
+        return None
+    if any([index for index, cell in enumerate(row.cells) if _is_figure(cell)] != places for row in body):
+        return None
+    if any(sum(map(bool, row.cells)) > len(places) for row in body):  # it has labels, and they do not match
+        return None
+    rowless = [state_key(label) for label in labels[len(body) :]]
+    ends_absorbing = sum(bool(cell.strip("0.,% ")) for cell in body[-1].cells) == 1
+    if len(body) > len(labels) or not set(rowless) <= {"D", "NR"} or ("D" in rowless and ends_absorbing):
+        return None
+    return [_Row(row.number, [label, *row.cells]) for label, row in zip(["", *labels], [header, *body])]
 
 
 def _rows_of_numbers(rows: list[_Row], side: int, options: Feed) -> list[_Row]:
     first = options.rows[0] if options.rows else 0
     body = []
     for row in rows:
-        has_figure = any(_is_figure(cell) for index, cell in enumerate(row.cells) if index != side)
-        if has_figure and not _TOTAL.fullmatch(row.cells[side]) and row.number >= first:
+        if _has_figure(row, side) and not _TOTAL.fullmatch(row.cells[side]) and row.number >= first:
             body.append(row)
     if not body:
         raise DataError.of("it has no rows of numbers", "Export it again")
@@ -175,6 +218,10 @@ def _columns_of_numbers(sheet: Sheet, header: _Row, body: list[_Row], side: int,
             raise DataError.of(f"column {index + 1} has a blank or repeated label", "Give each state its own column")
         columns[label] = Numerals.of(pa.array([cell.removesuffix("%").strip() for cell in cells]))
     return columns
+
+
+def _has_figure(row: _Row, side: int | None = None) -> bool:
+    return any(_is_figure(cell) for index, cell in enumerate(row.cells) if index != side)
 
 
 def _is_figure(cell: str) -> bool:

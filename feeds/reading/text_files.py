@@ -13,12 +13,16 @@ import pyarrow as pa
 import pyarrow.csv as pa_csv
 
 from ballast.feeds.reading.decoding import to_utf8
+from ballast.feeds.reading.foreign_formats import refuse_foreign_text
+from ballast.feeds.reading.header_rows import NO_HEADER
 from ballast.feeds.reading.sheets import (
     HEAD_ROWS,
     Cells,
     FileFormat,
+    Header,
     HeaderScorer,
     Sheet,
+    check_padding,
     check_width,
     find_header,
     rows_to_search,
@@ -33,6 +37,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _SEPARATOR_LINE = re.compile(rb'"?sep=([ -~\t])"?\s*\n')  # Excel's `sep=;` on the first line
 _DOS_END_OF_FILE = b"\x1a"
 _SAMPLE_BYTES = 2**18
+_LONGEST_ROW = 2**24
 
 
 class _Fit(NamedTuple):
@@ -50,26 +55,31 @@ class _Trial:
     delimiter: str
     head: Cells
     lines: np.ndarray
-    header: int
+    header: Header
     fit: _Fit
 
 
 def open_text(data: bytes, options: Feed, scorer: HeaderScorer | None) -> Sheet:
     decoded = to_utf8(data, options.encoding)
+    refuse_foreign_text(decoded.utf8)
     data = decoded.utf8.rstrip(_DOS_END_OF_FILE)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if data.count(b"\n") > limits.ROWS + HEAD_ROWS:
         raise too_large("rows", limits.ROWS)
+    if len(data) > _LONGEST_ROW and b"\n" not in data[:_LONGEST_ROW]:
+        raise too_large("bytes in its first row", _LONGEST_ROW)
 
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
     trials = [_try_delimiter(sample, delimiter, options, scorer) for delimiter in _possible_delimiters(data, options)]
     best = max(trials, key=lambda trial: trial.fit)
-    check_width(max(map(len, best.head), default=0))
+    width = max(map(len, best.head), default=0)
+    check_width(width)
+    check_padding(2 * data.count(b"\n\n\n") * width)  # each count is two empty rows at least
     file_format = FileFormat(
         "text", encoding=decoded.encoding, encoding_inferred=decoded.inferred, delimiter=best.delimiter
     )
-    if scorer and best.head:
+    if scorer and best.head and best.header.position != NO_HEADER:
         sheet = _read_regular(data, best, file_format)
         if sheet is not None:
             return sheet
@@ -86,8 +96,8 @@ def _possible_delimiters(data: bytes, options: Feed) -> tuple[str, ...]:
 def _try_delimiter(sample: str, delimiter: str, options: Feed, scorer: HeaderScorer | None) -> _Trial:
     head, lines = _split_rows(sample, delimiter, rows_to_search(options))
     header = find_header(head, options, scorer)
-    rows_by_width = Counter(len(row) for row in head[header.position :] if row)
-    if scorer and head:
+    rows_by_width = Counter(len(row) for row in head[max(header.position, 0) :] if row)
+    if scorer and head and header.position != NO_HEADER:
         width = len(head[header.position])
     else:
         width = max(rows_by_width, key=lambda fields: (fields > 1, rows_by_width[fields]), default=0)
@@ -97,7 +107,7 @@ def _try_delimiter(sample: str, delimiter: str, options: Feed, scorer: HeaderSco
         splits_rows=width > 1 and not is_space,
         rows_of_full_width=rows_by_width[width] if width > 1 or header.score > 0 else 0,
     )
-    return _Trial(delimiter, head, lines, header.position, fit)
+    return _Trial(delimiter, head, lines, header, fit)
 
 
 def _split_rows(text: str, delimiter: str, limit: int | None = None) -> tuple[Cells, np.ndarray]:
@@ -118,8 +128,8 @@ def _split_rows(text: str, delimiter: str, limit: int | None = None) -> tuple[Ce
 def _read_regular(data: bytes, trial: _Trial, file_format: FileFormat) -> Sheet | None:
     """The fast path, by Arrow. None unless every row has one line and the same number of fields."""
     delimiter = trial.delimiter
-    headers = trial.head[trial.header]
-    header_line = int(trial.lines[trial.header])
+    headers = trial.head[trial.header.position]
+    header_line = int(trial.lines[trial.header.position])
     if delimiter == " " or not delimiter.isascii() or not headers:
         return None
     if f'{delimiter} "'.encode() in data:  # Arrow takes a quote after a space for text
