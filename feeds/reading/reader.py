@@ -12,6 +12,7 @@ from ballast.feeds.reading.added_columns import matrix_states
 from ballast.feeds.reading.conventions import apply_conventions
 from ballast.feeds.reading.correlations import read_correlations
 from ballast.feeds.reading.exchange_rates import in_book_currency
+from ballast.feeds.reading.file_faults import with_file_faults
 from ballast.feeds.reading.formats import open_sheet
 from ballast.feeds.reading.headers import header_score
 from ballast.feeds.reading.lookalikes import lookalikes, passed_over
@@ -68,8 +69,10 @@ def read_as_stated(reading: Reading, as_of: date, known: Readings) -> Reading:
         sheet = open_sheet(reading.source.data, reading.options, _header_scorer(reading, known))
     except DataError as error:
         return reading.stopped_by(error)
-    reading = _with_format(reading, sheet)
+    return with_file_faults(_read_sheet(_with_format(reading, sheet), sheet, as_of, known), sheet)
 
+
+def _read_sheet(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> Reading:
     if reading.feed in MARKET_DATA:
         return read_market_data(reading, sheet, as_of, known)
     if reading.contract.columns:
@@ -106,7 +109,7 @@ def _with_format(reading: Reading, sheet: Sheet) -> Reading:
         sheet=sheet.format.worksheet,
         header_row=sheet.header_row,
     )
-    reading = reading.with_facts(facts).with_problems(sheet.problems)
+    reading = reading.with_facts(facts)
     if not sheet.format.encoding_inferred:
         return reading
     cure = f'Check its accents, and confirm with encoding = "cp1252" in [feeds.{reading.feed}]'
