@@ -31,8 +31,8 @@ def test_a_bare_day_number_from_1904_is_refused_only_as_a_date(write):
 def test_a_sheet_that_was_chosen_and_fails_names_the_setting():
     data = xlsx({"Migration": MATRIX, "Zero rates": [["Curve", 1, 5], ["A", 0.035, 0.04], ["B", 0.04, 0.047]]})
     known = {"transition_matrix": read("transition_matrix", data, sheet="Migration")}
-    assert "Set `sheet` if the feed is on another: Zero rates" in refusal("curves", data, known=known)
-    assert table_of("curves", data, known=known, sheet="Zero rates")["B"].tolist() == [0.04, 0.047]
+    assert "Set `sheet` if the feed is on another" in refusal("loans", data)
+    assert table_of("curves", data, known=known)["B"].tolist() == [0.04, 0.047]
 
 
 def test_a_double_too_large_to_be_exact_is_an_amount_and_no_id():

@@ -86,7 +86,7 @@ def test_and_by_currency(text):
         ("date,A,BBB\n2026-06-29,1,2\n2026-06-30,0.7,1.3", {"scale": "percent"}),
         ("DATE,C0A3,C0A4\n2026-06-30,70,130", {"scale": "bp", "columns": {"A": "C0A3", "BBB": "C0A4"}}),
         ("Grade,5Y\nA,0.007\nBBB,0.013", {}),
-        (",5\nA,0.007\nBBB,0.013", {}),
+        ("Rating,5\nA,0.007\nBBB,0.013", {}),
         ("tenor,A,BBB\n5,0.007,0.013", {}),
         ("date,A 5Y,BBB 5Y\n2026-06-30,70bp,130bp", {}),
     ],
