@@ -6,18 +6,17 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.checks.own_rules import own_rule
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.quality import ExpectationCounts
-from ballast.schemas.settings import Expectation
-from ballast.schemas.suites import Arguments, Rule, suite
+from ballast.schemas.suites import Rule, suite
 
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its current context in a global
 
@@ -46,9 +45,10 @@ def run_expectations(reading: Reading) -> Reading:
         return reading
     table = reading.table.reset_index(drop=True)
     standard_rules = suite(reading.feed, reading.contract, list(table.columns))
-    own_rules = [_own_rule(expectation) for expectation in reading.options.expectations]
+    own_rules = [own_rule(expectation, table, reading.feed) for expectation in reading.options.expectations]
     failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
-    failures += _run(own_rules, table, reading.feed)
+    for rule, comparable in own_rules:
+        failures += _run([rule], comparable, reading.feed)
     counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(failures))
     reading = reading.with_facts(replace(reading.facts, expectations=counts))
     return reading.with_problems(_problem(failure, table) for failure in failures)
@@ -69,22 +69,6 @@ def check_plainly(reading: Reading) -> Iterator[Problem]:
         else:
             bad = cells.notna() & table.duplicated(rule.columns, keep=False)
         yield BadCells(bad, rule.columns[0], rule.cause, rule.cure, rule=rule.name)
-
-
-def _own_rule(expectation: Expectation) -> Rule:
-    arguments = expectation.model_extra or {}
-    cause = f"breaks the book's rule {expectation.type}"
-    terms = ", ".join(f"{name} = {value}" for name, value in arguments.items() if name != "column")
-    if terms:
-        cause += f" ({terms})"
-    return Rule(
-        name="own",
-        expectation=expectation.type,
-        arguments=cast(Arguments, arguments),  # the library checks them
-        cause=cause,
-        cure="Correct the data or the rule",
-        severity=expectation.severity,
-    )
 
 
 def _text_as_codes(table: pd.DataFrame, rules: list[Rule]) -> pd.DataFrame:
@@ -116,8 +100,6 @@ def _run(rules: list[Rule], table: pd.DataFrame, feed: str) -> list[_Failure]:
         batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": table})
         validation = batch.validate(gx.ExpectationSuite(feed, expectations), result_format="COMPLETE")
     outcomes = sorted(validation.results, key=lambda outcome: outcome.expectation_config.meta["rule"])
-    if len(outcomes) != len(rules):
-        raise ConfigError(f"feeds.{feed}.expectations repeats a rule. Keep one.")
     return [
         _Failure(
             rule,
@@ -125,7 +107,7 @@ def _run(rules: list[Rule], table: pd.DataFrame, feed: str) -> list[_Failure]:
             bad_rows=outcome.result.get("unexpected_index_list") or [],
             observed=outcome.result.get("observed_value"),
         )
-        for rule, outcome in zip(rules, outcomes)
+        for rule, outcome in zip(rules, outcomes, strict=True)
         if not outcome.success
     ]
 

@@ -1,4 +1,4 @@
-"""Columns that a contract cannot list in advance, because the bank's matrices, grid or own rules define them."""
+"""Columns that a contract cannot list in advance, because the bank's matrices or grid define them."""
 
 import re
 from dataclasses import replace
@@ -10,7 +10,6 @@ import pandas as pd
 from ballast.feeds.reading.cells import is_blank, tidy
 from ballast.feeds.reading.headers import find_column, map_columns, split_header
 from ballast.feeds.reading.numerals import Numerals
-from ballast.feeds.reading.rule_columns import columns_in_own_rules
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.columns import Column
@@ -30,9 +29,7 @@ _PUNCTUATION = re.compile(r"\W+")
 
 def added_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColumns:
     added = _own_columns(sheet, reading, known)
-    wanted = columns_in_own_rules(sheet, reading)
-    if reading.feed == "loans":
-        wanted |= _axes_of_grid(known)
+    wanted = _axes_of_grid(known) if reading.feed == "loans" else {}
     for name, column in wanted.items():
         index = find_column(sheet.headers, reading.options.mapped.get(name, name))
         is_new = not reading.contract.get(name) and all(other.name != name for other in added)
