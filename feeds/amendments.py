@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.prices import NOT_PRICED_PER_100
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.signs import ALL_VALUES, STATE_VALUES, StatedSigns
 from ballast.feeds.reading.understanding import Readings
@@ -15,7 +16,7 @@ Terms = dict[str, str | float | pd.Timestamp | np.datetime64]
 
 # Each column, and the one whose new value puts it out of date.
 _SUPERSEDED_BY = {
-    "positions": {"lgd": "recovery", "recovery": "lgd"},
+    "positions": {"lgd": "recovery", "recovery": "lgd", "price": "market_value"},
     "loans": {"pd": "rating", "ead": "drawn", "maturity_years": "maturity"},
 }
 _CDS_DIRECTIONS = {"long": 1, "sell": 1, "short": -1, "buy": -1}
@@ -28,7 +29,10 @@ def amend(feed: str, row: Terms, terms: Terms, known: Readings) -> tuple[Terms, 
     if feed == "loans":
         return amended, []
     resized, problems = _resized_values(row, terms, known)
-    return amended | resized, [*problems, *_terms_left_behind(row, terms)]
+    amended |= resized
+    if "price" in terms and "market_value" not in terms and amended.get("instrument") not in NOT_PRICED_PER_100:
+        amended.pop("market_value", None)  # the new price gives it
+    return amended, [*problems, *_terms_left_behind(row, terms)]
 
 
 def _number(row: Terms, name: str) -> float:

@@ -23,6 +23,7 @@ from ballast.feeds.reading.cells import one_spelling
 from ballast.feeds.reading.change_files import read_changes
 from ballast.feeds.reading.columns import read_constant
 from ballast.feeds.reading.conventions import classify_other_products
+from ballast.feeds.reading.prices import with_prices_applied
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.scales import issuer_classes
 from ballast.feeds.reading.signs import ALL_VALUES, NEGATED_VALUES, STATE_VALUES, as_stated, settle_signs
@@ -72,8 +73,11 @@ def apply_changes(
 
     table = _with_one_spelling(edited.table, reading)
     if feed == "positions":
-        table = classify_other_products(table)
+        table, _ = with_prices_applied(classify_other_products(table))
         reading = reading.with_problems(_signs_read_otherwise(held, known))
+        rows = _changed_rows(edited, changes)
+        _, of_prices = with_prices_applied(rows)
+        reading = replace(reading, table=rows, cells={}).with_problems(of_prices)
     checked = _check_rows(reading, _changed_rows(replace(edited, table=table), changes), known, as_of)
     errors = [fault for other in checked.values() for fault in other.errors]
     if errors:
@@ -162,7 +166,7 @@ def _check_rows(reading: Reading, rows: pd.DataFrame, known: Readings, as_of: da
     rows, contradictions = settle_signs(rows, known) if reading.feed == "positions" else (rows, [])
     if "as_of" in rows:  # the file may bring the column, and leave it blank in an amendment
         rows = rows.assign(as_of=rows["as_of"].fillna(pd.Timestamp(as_of)))
-    reading = replace(reading, contract=contract.with_columns([*values, *further_axes]), table=rows)
+    reading = replace(reading, contract=contract.with_columns([*values, *further_axes]), table=rows, cells={})
 
     alone = [problem for problem in check_alone(reading, as_of) if problem.rule != "blank"]
     reading = reading.with_problems([*contradictions, *alone, *check_plainly(reading)])

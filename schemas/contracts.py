@@ -10,11 +10,12 @@ from ballast.schemas.names import header_key
 ROW_SUM_TOLERANCE = 0.002  # what rounding can explain in a row of a transition matrix
 MATRIX = "transition_matrix"
 COMPONENTS = {"general": "General", "equity_specific": "Equity-specific", "debt_specific": "Debt-specific"}
+CURVE_PARTS = ("risk_free", "spreads")
 FACTOR_FEEDS = ("factor_loadings", "factor_correlation")
 # The tables that each risk reads. A book has a risk when it has the first.
 RISK_FEEDS = {
     "market": ("var", "pnl", "annual_losses"),
-    "irc": ("positions", MATRIX, "curves", "fx", *FACTOR_FEEDS),
+    "irc": ("positions", MATRIX, "curves", *CURVE_PARTS, "fx", *FACTOR_FEEDS),
     "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx", *FACTOR_FEEDS),
 }
 
@@ -118,6 +119,12 @@ CONTRACTS = {
                 "amount",
                 "Clean value today, negative for a short",
                 synonyms=("mv", "mtm", "fair value"),
+            ),
+            Column(
+                "price",
+                "number",
+                "Clean, for 100 of notional. With either of notional and market value, it gives the other",
+                synonyms=("clean price", "market price"),
             ),
             Column(
                 "side",

@@ -12,12 +12,14 @@ _MOODYS_NOTCHES = {"+": "1", "": "2", "-": "3"}
 NOTCHES = ("AAA", *(grade + sign for grade in _MOODYS_GRADES for sign in _MOODYS_NOTCHES), "CC", "C", "D")
 _OTHER_SPELLINGS = {
     "CCC": ("CCC/C", "CCC-C", "CCC/CC", "CCCTOC", "CAA-C", "CAA/C", "CS"),
-    "CC": ("CA", "CA-C", "CA/C"),
-    "D": ("SD", "RD", "DD", "DDD", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"),
+    "CC": ("CA", "CA-C", "CA/C", "CC+", "CC-"),
+    "D": ("SD", "RD", "DD", "DDD", "DD+", "DD-", "DDD+", "DDD-", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"),
     "NR": ("", "NR", "N.R", "WR", "WD", "NA", "UNRATED", "NOTRATED", "WITHDRAWN"),
 }
-# What agencies write around a rating: provisional before it; watch, outlook, structured or unsolicited after it.
-_QUALIFIERS = re.compile(r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U)+$")
+# What agencies write around a rating: provisional before it; watch, outlook, expected, structured or unsolicited after.
+_QUALIFIERS = re.compile(
+    r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U|(?<=[ABC123+-])E)+$"
+)
 # The other names of a withdrawn rating, alone or joined, in letters only: Withdrawals, Rating withdrawn, NR/WR.
 _NO_RATING = r"(RATINGS?)?(WITHDRAW(N|ALS?)|WITHDR|WDR|WR|WD|NR|NOTRATED|UNRATED)(RATINGS?|RATES?)?"
 _WITHDRAWN = re.compile(rf"{_NO_RATING}((OR|AND)?{_NO_RATING})*")
@@ -62,7 +64,8 @@ def find_state(label: str, scale: Sequence[str]) -> int | None:
         return states.index("D") if "D" in states else None
     if rating is None or rating == "NR":
         return None
-    if None in states:  # on a bank's own scale, "B1" is a grade of its own and not Moody's name for B+
+    # On a bank's own scale, "B1" is a grade of its own and not Moody's name for B+. One odd state does not make it so.
+    if None in states and ("BBB" not in states or 2 * states.count(None) >= len(states)):
         return None
     nearest_first = [rating, rating.rstrip("+-")]
     if rating in ("CC", "C"):

@@ -18,7 +18,9 @@ GRADED_RULES = {
         "error", "A position's side and own values contradict each other. As a warning, the values are taken as given"
     ),
     "matured": GradedRule("error", "A position has matured. As a warning, it is priced with one day to run"),
-    "price": GradedRule("error", "A bond's market value is under 0.5% or over 300% of its notional"),
+    "price": GradedRule(
+        "error", "A bond's market value is under 0.5% or over 300% of its notional, or prices are for 1"
+    ),
     "stale_pnl": GradedRule("error", "P&L ends more than `market.pnl_max_age_days` before the as-of date"),
     "control": GradedRule("error", "`control_rows` or `control_total` does not match"),
     "total_row": GradedRule(
@@ -38,6 +40,11 @@ GRADED_RULES = {
     "fx_level": GradedRule("warning", "An exchange rate is far from its usual level, or its direction is in doubt"),
     "worksheet": GradedRule("warning", "A workbook has hidden or merged cells that bear on what is read"),
     "formula": GradedRule("error", "A workbook's formula has never been calculated"),
+    "price_unused": GradedRule("warning", "A price is a CDS's, or is far from the market value ÷ the notional"),
+    "perpetual": GradedRule("warning", "A maturity is perpetual, and is taken as 100 years"),
+    "product_column": GradedRule("warning", "An unused column names products, and every position is read as a bond"),
+    "term_unit": GradedRule("warning", "Loans' terms look like months, or liquidity horizons like years"),
+    "pnl_level": GradedRule("error", "P&L looks like prices or a running total"),
     "zero_var": GradedRule("warning", "A VaR of the as-of date is zero"),
     "overdue": GradedRule("warning", "A loan's maturity date has passed"),
     "turnover": GradedRule("error", "An SME's turnover is negative or over 1,000, so is hardly in millions of euros"),
@@ -64,6 +71,7 @@ class Arguments(TypedDict, total=False):
     """An expectation's arguments. Those of a bank's own rule may have other keys as well."""
 
     column: str
+    column_A: str
     column_list: list[str]
     min_value: float
     max_value: float
@@ -85,8 +93,8 @@ class Rule:
     @property
     def columns(self) -> list[str]:
         """The columns that the rule reads. A failure is reported under the first."""
-        if self.arguments.get("column"):
-            return [self.arguments["column"]]
+        if first := self.arguments.get("column") or self.arguments.get("column_A"):
+            return [first]
         return self.arguments.get("column_list", [""])
 
 

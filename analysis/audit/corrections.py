@@ -1,5 +1,6 @@
 """The corrections that no setting undoes, and the evidence that one of them moves a run of version 1.0."""
 
+import re
 from collections.abc import Sequence
 
 from ballast.analysis.books.book import Book
@@ -21,10 +22,12 @@ _CORRECTIONS = {
     "flat_position": "What rounding left of a flat position counted as a loss.",
     "missing_desk": "A desk or a date was missing from VaR or stressed VaR, and the gap lowered a figure.",
     "backtest_gaps": "Days without a whole VaR and P&L were dropped from the backtest, or tested on a part.",
+    "file_reading": "A file was misread or its rows miscounted: its header, sheet, merged cells, blanks or products.",
     "master_scale": "A grade was read by an agency's meaning of default, and not by the master scale's.",
     "above_exposure": "A loan's EC and expected loss together exceeded its exposure.",
     "loan_stress": "A scenario missed some loans, or left the rise in their expected loss out of its loss today.",
 }
+_HOW_READ = re.compile(r"\.(rows|sheet|header_row|columns|unused_columns|layout)\b")
 _DUST = 1e-4  # in the book's currency
 
 
@@ -44,6 +47,13 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
         "flat_position": any(abs(stored) <= _DUST for stored in now_zero),
         "missing_desk": has_desk_gaps(now.tables, now.settings, now.as_of),
         "backtest_gaps": in_regulatory_view and has_backtest_gaps(now.tables, now.settings, now.as_of),
+        "file_reading": any(
+            each.figure.startswith("quality.feeds.") and _HOW_READ.search(each.figure) for each in differences
+        )
+        or any(
+            _read_otherwise(then, now, feed, "_id$|^(issuer|obligor|rating|defaulted)$")
+            for feed in ("positions", "loans")
+        ),
         "master_scale": in_credit and _has_own_meaning_of_default(now),
         "above_exposure": in_credit and _has_a_rate_at_its_cap(now),
         "loan_stress": now.has("credit") and any(each.figure.startswith("scenarios.") for each in differences),

@@ -1,5 +1,6 @@
 """Recomputing a stored run from its stored inputs and settings alone."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -22,12 +23,14 @@ from ballast.store import Run, files
 # Another processor or library build may round the last digits otherwise. Beyond this it is a difference.
 ROUNDING = 1e-9
 _NOT_RECOMPUTED = ("format_version", "run_id", "report", "warnings", "explain")
+_ADVICE = re.compile(r"quality\.(faults.*\.cure$|feeds\.\w+\.suggested_columns)")  # which is no figure
 
 
 def replay(run: Run) -> Result[Replay]:
     """Read the stored files again, validate and calculate with no cache, and compare every figure and table."""
     run.store.verify(run.id)
     stored = dict(flatten({key: value for key, value in run.figures.items() if key not in _NOT_RECOMPUTED}))
+    stored = {path: value for path, value in stored.items() if not _ADVICE.match(path)}
     try:
         now = read_again(run)
     except DataError as refusal:

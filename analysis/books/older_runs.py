@@ -12,9 +12,26 @@ from ballast.schemas.stored import Manifest
 _IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata"}
 _CREDIT_OF_1_0 = {"simulation": "classic", "own_loadings": False, "irb_pd_floors": {"corporate": 0.0003}}
 _STRESS_OF_1_0 = {"idle_shocks": "warning"}
-_COLUMNS_AFTER_1_0 = {"positions": ("seniority", "pd", "group"), "loans": ("asset_class", "turnover", "group")}
+_COLUMNS_AFTER_1_0 = {
+    "positions": ("seniority", "pd", "group", "price"),
+    "loans": ("asset_class", "turnover", "group"),
+    "curves": ("date", "currency"),
+    "fx": ("date",),
+}
 # Its later rules, which never stop one of its runs.
-RULES_AFTER_1_0 = ("side", "missing_desk", "stale_stressed_var")
+RULES_AFTER_1_0 = (
+    "side",
+    "missing_desk",
+    "stale_stressed_var",
+    "rate_unit",
+    "fx_inverted",
+    "fx_level",
+    "worksheet",
+    "formula",
+    "product_column",
+    "term_unit",
+    "pnl_level",
+)
 
 
 def is_of_version_1_0(manifest: Manifest) -> bool:

@@ -61,7 +61,7 @@ def check_rate_levels(reading: Reading) -> Iterator[Problem]:
         highest = dict.fromkeys(safe, risk_free + _HIGHEST_SAFE_SPREAD) | {"risk_free": risk_free}
     for name, bound in highest.items():
         column = reading.contract.get(name)
-        if column is None or name not in table or _has_a_unit(reading, name):
+        if column is None or name not in table or reading.has_unit(name):
             continue
         if table[name].between(column.low, column.high).all():  # or else the suite speaks
             cause = "is too high to be a fraction"
@@ -78,7 +78,7 @@ def _check_spreads(reading: Reading, table: pd.DataFrame) -> Iterator[Problem]:
         return
     if 2 * too_high.sum() < is_safe.sum():
         cure = 'Correct it, or confirm it with scale = "fraction"' if factor is None else "Correct it"
-    elif factor is None and not _has_a_unit(reading, "spread") and table["spread"].median() <= _HIGHEST_IN_PER_CENT:
+    elif factor is None and not reading.has_unit("spread") and table["spread"].median() <= _HIGHEST_IN_PER_CENT:
         cure = _unit_cure(reading)
     else:
         cure = 'If they are basis points, set scale = "bp" in [feeds.spreads]' if factor != 1e-4 else "Correct it"
@@ -92,17 +92,12 @@ def check_history_unit(reading: Reading, figures: pd.Series) -> Iterator[Problem
         column for column in reading.contract.columns if column.kind == "fraction" and column.name in reading.table
     ]
     today_fits = all((reading.table[column.name].abs() <= column.high).all() for column in rates)
-    if not rates or not today_fits or any(_has_a_unit(reading, column.name) for column in rates):
+    if not rates or not today_fits or any(reading.has_unit(column.name) for column in rates):
         return
     over_one = int((pd.to_numeric(figures.str.replace(",", "."), errors="coerce").abs() > 1).sum())
     if over_one >= _PER_CENT_IN_HISTORY:
         cause = f"its history has {over_one:,} figures over 1, so they are hardly fractions"
         yield FeedProblem(cause, _unit_cure(reading), rule="rate_unit")
-
-
-def _has_a_unit(reading: Reading, name: str) -> bool:
-    scale = reading.options.scale
-    return name in (reading.facts.units or {}) or (name in scale if isinstance(scale, dict) else scale is not None)
 
 
 def _unit_cure(reading: Reading) -> str:

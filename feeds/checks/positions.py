@@ -7,10 +7,11 @@ from functools import cached_property
 import pandas as pd
 
 from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated
+from ballast.feeds.reading.agencies import agencies_cure
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.scales import RatingScale, issuer_classes, rating_scales
 from ballast.feeds.reading.signs import STATE_VALUES
-from ballast.feeds.reading.understanding import Readings
+from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.errors import some
 from ballast.schemas.ratings import find_state
 
@@ -68,7 +69,7 @@ def describe_positions(readings: Readings) -> TradingBook:
 
 def check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp) -> Iterator[Problem]:
     for scale in book.scales:
-        yield from _check_ratings(book, scale, readings["positions"].settings.irc.unrated)
+        yield from _check_ratings(book, scale, readings["positions"])
         yield from _check_own_values(book, scale)
         if "curves" not in readings:
             yield from _check_none_needs_curves(book, scale)
@@ -79,15 +80,21 @@ def check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp) 
         yield from _check_prices(book)
 
 
-def _check_ratings(book: TradingBook, scale: RatingScale, fallback: str | None) -> Iterator[Problem]:
+def _check_ratings(book: TradingBook, scale: RatingScale, reading: Reading) -> Iterator[Problem]:
+    fallback = reading.settings.irc.unrated
     off_scale = scale.applies & ~is_on_scale(book.ratings, scale.states)
     unrated = is_rated(book.ratings, "NR")
     if not fallback or find_state(fallback, scale.states) is None:
         worst_live_rating = scale.states[-2]
         cure = f'Rate it, or name a fallback: irc.unrated = "{worst_live_rating}"'
-        yield BadCells(off_scale & unrated, "rating", "is no rating", cure)
+        yield BadCells(off_scale & unrated, "rating", "is no rating", agencies_cure(reading) or cure)
     cause = f"is not on the scale of {scale.feed} ({some(scale.states, 25)})"
-    yield BadCells(off_scale & ~unrated, "rating", cause, "Correct it, or extend the matrix")
+    yield BadCells(
+        off_scale & ~unrated,
+        "rating",
+        cause,
+        "Correct it, map it with `values` or `rating_suffixes`, or extend the matrix",
+    )
 
 
 def _check_own_values(book: TradingBook, scale: RatingScale) -> Iterator[Problem]:
@@ -142,7 +149,12 @@ def _check_schedule(book: TradingBook, today: pd.Timestamp) -> Iterator[Problem]
     if "maturity" in book.table:
         matured = (book.table["maturity"] < today) & ~book.is_equity & ~book.in_default
         cause = f"is before the as-of date {today:%Y-%m-%d}"
-        yield BadCells(matured, "maturity", cause, "Remove the position, or correct --as-of", rule="matured")
+        cure = "Remove the position, or correct --as-of"
+        if (book.table["maturity"][matured].dt.year < today.year - 1).any():
+            cure += (
+                f". If its two-digit year is of the next century, set first_year = {today.year} in [feeds.positions]"
+            )
+        yield BadCells(matured, "maturity", cause, cure, rule="matured")
 
 
 def _check_prices(book: TradingBook) -> Iterator[Problem]:

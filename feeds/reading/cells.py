@@ -6,8 +6,9 @@ import pyarrow.compute as pc
 
 from ballast.schemas.names import name_key
 
-_NO_TEXT = pa.array(["", "-", "--", "–", "—", ".", "N/A", "n/a", "#N/A", "NULL", "null"])
-_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), "NA", "na", "n.a.", "NaN", "nan", "NaT", "None"])
+_OF_VENDORS = ["#N/A N/A", "#N/A Field Not Applicable", "#N/A Invalid Security", "#NA", "<NA>", "(null)", "\\N"]
+_NO_TEXT = pa.array(["", "-", "--", "–", "—", ".", "N/A", "n/a", "#N/A", "NULL", "null", *_OF_VENDORS])
+_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), "NA", "na", "n.a.", "N.A.", "NaN", "Nan", "nan", "NaT", "None"])
 _ZERO_WIDTH_SPACE = "[\u200b\ufeff]"
 _ODD_SPACING = (b"  ", b"\t", b"\n", b"\r")
 
@@ -49,6 +50,13 @@ def is_blank(cells: pa.Array, *, text: bool = False) -> np.ndarray:
     if not is_text(cells):
         return mask(pc.is_null(cells, nan_is_null=True))
     return mask(pc.is_in(cells, _NO_TEXT if text else _NO_NUMBER))
+
+
+def without_marks(cells: pa.Array, marks: list[str]) -> pa.Array:
+    """The cells, with nothing in those that hold one of the marks."""
+    texts = tidy(cells)
+    marked = pc.is_in(texts, tidy(pa.array(marks, pa.string())))
+    return pc.if_else(marked, "", texts) if pc.any(marked).as_py() else cells
 
 
 def emptied(cells: pa.Array, where: np.ndarray) -> pa.Array:

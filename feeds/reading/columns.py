@@ -1,7 +1,8 @@
 """Typing a column of text or dates, and a constant from the settings. An unreadable cell stays missing."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -17,12 +18,16 @@ from ballast.feeds.reading.problems import FeedProblem, quoted
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import Column
 from ballast.schemas.names import header_key, name_key
+from ballast.schemas.settings import Feed
 
 Constant = str | float | np.datetime64
 
 _WORKBOOK_NUMBER = r"^(\d+\.\d{3})e0$"  # 1.234, with the exponent that marks a workbook's number cell
 _CONTROL_CHARACTER = r"[\x00-\x1f\x7f-\x9f]"
 _SPREADSHEET_ERROR = r"^#(ERROR|REF|VALUE|DIV/0|NUM|NAME|NULL)[!?]$"
+_NO_RATING = r"(?i)^(nan|none|n\.a\.)$"
+_PERPETUAL = r"(?i)^perp(etual|\.)?$|\b(9999|2999|4712)\b|^99991231$|^2958465$"  # the last is Excel's last day
+_PERPETUAL_YEARS = 100
 _YEARS_TO_LATEST_MATURITY = 80  # how far ahead a maturity with a two-digit year may lie
 
 
@@ -52,19 +57,23 @@ class DateColumn:
 
 
 def read_text_column(
-    source: FileColumn, *, from_workbook: bool, words: Mapping[str, str] | None = None
+    source: FileColumn, *, from_workbook: bool, options: Feed | None = None
 ) -> tuple[ExtensionArray, list[FeedProblem]]:
-    """`words` gives ours for some of the file's, as the setting `values` does."""
+    """`options` are the feed's, for its `values` and `rating_suffixes`."""
     column = source.column
     cells = tidy(source.cells)
     if from_workbook:
         cells = pc.replace_substring_regex(cells, _WORKBOOK_NUMBER, r"\1")
-    if words:
-        cells = _translated(cells, words)
+    if options and column.name in options.values:
+        cells = _translated(cells, options.values[column.name])
+    if options and options.rating_suffixes and column.kind == "rating":
+        cells = _without_suffixes(cells, options.rating_suffixes)
     unfit = matches(cells, f"{_CONTROL_CHARACTER}|{_SPREADSHEET_ERROR}")
     cause = "holds a control character or a spreadsheet error"
     problems = FileColumn(column, cells, source.rows).problems(unfit, cause, "Correct it")
     missing = is_blank(cells, text=True) | unfit
+    if column.kind == "rating":
+        missing |= matches(cells, _NO_RATING)
     if missing.any():
         cells = emptied(cells, missing)
     if column.name == "currency":
@@ -83,6 +92,15 @@ def _translated(cells: pa.Array, words: Mapping[str, str]) -> pa.Array:
     return pa.array(distinct, pa.string()).take(encoded.indices)
 
 
+def _without_suffixes(cells: pa.Array, suffixes: list[str]) -> pa.Array:
+    marks = "|".join(re.escape(suffix.strip()) for suffix in suffixes if suffix.strip()) or "$^"
+    ending = re.compile(rf"(?<=\S)(?: ?(?:{marks})){{1,4}}$", re.I)
+    encoded = cells.dictionary_encode()
+    return pa.array([ending.sub("", text) for text in encoded.dictionary.to_pylist()], pa.string()).take(
+        encoded.indices
+    )
+
+
 def _as_choices(cells: pa.Array, column: Column) -> pa.Array:
     """Each cell as the choice that it spells. One that spells none stays, for the suite to report."""
     choices = {header_key(spelling): choice for spelling, choice in column.spellings.items()}
@@ -97,14 +115,22 @@ def read_date_column(source: FileColumn, reading: Reading, as_of: date) -> DateC
     formats = reading.options.date_format
     pattern = formats.get(name) if isinstance(formats, dict) else formats
     years_ahead = _YEARS_TO_LATEST_MATURITY if name == "maturity" else 1
-    dates = read_dates(source.cells, pattern, as_of.year + years_ahead)
+    first_year = reading.options.first_year
+    perpetual = matches(source.cells, _PERPETUAL) & (name == "maturity")
+    dated = pc.if_else(pa.array(perpetual), "", source.cells)
+    dates = read_dates(dated, pattern, first_year + 99 if first_year else as_of.year + years_ahead)
 
     cause = "mix day first and month first" if dates.order == "mixed" else "could be day first or month first"
     cure = f'Set date_format = "%d/%m/%Y" or "%m/%d/%Y" in [feeds.{reading.feed}]'
     problems = source.problems(dates.doubtful, cause, cure, separable=False)
-    unreadable = np.isnat(dates.values) & ~is_blank(source.cells) & ~dates.doubtful
+    unreadable = np.isnat(dates.values) & ~is_blank(dated) & ~dates.doubtful
     problems += source.problems(unreadable, "is not a date", "Correct it, or set the feed's `date_format`")
     values = np.where(dates.doubtful, np.datetime64("NaT"), dates.values)
+    if perpetual.any():
+        values[perpetual] = pd.Timestamp(as_of) + pd.DateOffset(years=_PERPETUAL_YEARS)
+        cause = f"is perpetual, and is taken to run for {_PERPETUAL_YEARS} years"
+        [notice] = source.problems(perpetual, cause, "If it will be called, give that date")
+        problems.append(replace(notice, rule="perpetual"))
     return DateColumn(values, dates.order, problems)
 
 

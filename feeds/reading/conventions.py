@@ -1,8 +1,9 @@
-"""Bringing a typed table to Ballast's conventions: products, signs, and the name of the whole firm."""
+"""Bringing a typed table to Ballast's conventions: products, prices, signs, and the name of the whole firm."""
 
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.prices import with_prices_applied
 from ballast.feeds.reading.signs import STATE_VALUES, settle_signs
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.contracts import CONTRACTS
@@ -16,8 +17,9 @@ def apply_conventions(reading: Reading, known: Readings) -> Reading:
     assert reading.table is not None
     table = reading.table
     if reading.feed == "positions":
-        table, contradictions = settle_signs(classify_other_products(table), known)
-        reading = reading.with_problems(contradictions)
+        table, of_prices = with_prices_applied(classify_other_products(table))
+        table, contradictions = settle_signs(table, known)
+        reading = reading.with_problems([*of_prices, *contradictions])
     if reading.feed in ("var", "pnl"):
         if "desk" in table:
             table = table.assign(desk=_with_one_firm_wide_name(table["desk"]))

@@ -11,7 +11,6 @@ from ballast.schemas.columns import Column, Contract
 from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.errors import DataError, suggestion
 from ballast.schemas.names import header_key, name_key
-from ballast.schemas.ratings import agency_rating
 from ballast.schemas.settings import Feed
 
 ColumnPlaces = dict[str, int]
@@ -58,11 +57,12 @@ def no_such_column(headers: list[str], wanted: str | int, setting: str) -> DataE
 
 
 def header_score(row: list[str], contract: Contract, options: Feed) -> int:
-    """How much a row looks like the header: 3 for a header that the settings name, 2 for ours, 1 for a rating."""
+    """How much a row looks like the header: 3 for a header that the settings name, and 2 for ours."""
     cells = [cell for cell in row if 0 < len(cell) < 200]
     keys = {header_key(cell) for cell in cells} | {header_key(split_header(cell).name) for cell in cells}
     score = 0
-    for theirs in options.mapped.values():
+    listed = [each for theirs in options.columns.values() if isinstance(theirs, list) for each in theirs]
+    for theirs in (*options.mapped.values(), *listed):
         if isinstance(theirs, str) and header_key(theirs) in keys:
             score += 3
     for column in contract.columns:
@@ -70,9 +70,6 @@ def header_score(row: list[str], contract: Contract, options: Feed) -> int:
             score += 2
     if contract.get("component") and ("date" in keys or score > 0):
         score += 2 * len(keys & _keys(COMPONENTS))
-    if contract.get("tenor_years"):
-        ratings = {agency_rating(cell) for cell in row if len(cell) < 20}
-        score += len(ratings - {None, "NR"})
     return score
 
 

@@ -34,10 +34,6 @@ _STRESSED_VAR_HEADERS = (
 )
 
 
-def upright_curves(sheet: Sheet) -> Sheet:
-    return sheet
-
-
 def wide_columns(sheet: Sheet, reading: Reading) -> WideColumns:
     """Empty for a table that has one row a record already."""
     if reading.feed == "ec_grid":

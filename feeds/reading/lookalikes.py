@@ -10,10 +10,11 @@ from ballast.feeds.reading.understanding import Reading
 _CURES = {
     "pd": "If it is a one-year PD, give its unit in `scale`; if not, `ignore` it",
     "seniority": "To use it, name it in `columns` and correct its cells; if not, `ignore` it",
+    "price": "To use it, name it in `columns` and correct its cells; if not, `ignore` it",
     "asset_class": "To use it, map its words with `values`; if not, `ignore` it",
     "turnover": "To use it, name it in `columns` and correct its cells; if not, `ignore` it",
 }
-_COLUMNS = {"positions": ("pd", "seniority"), "loans": ("asset_class", "turnover")}
+_COLUMNS = {"positions": ("pd", "seniority", "price"), "loans": ("asset_class", "turnover")}
 
 
 def lookalikes(reading: Reading) -> list[str]:

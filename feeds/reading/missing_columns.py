@@ -1,9 +1,12 @@
 """Columns that the contract or the settings speak of and the file lacks, and which header may be meant."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import combinations
 
+from ballast.feeds.reading.agencies import agencies_cure
 from ballast.feeds.reading.headers import split_header
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.understanding import Reading
@@ -13,6 +16,7 @@ from ballast.schemas.errors import ConfigError, some, suggestion
 from ballast.schemas.names import header_key
 
 _SETTINGS_BY_COLUMN = ("columns", "defaults", "fill", "scale", "date_format", "values")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")  # of Par Value, par_value or ParValue
 _SHORTEST_TELLING_NAME = 3  # a shorter one, such as `id`, is inside too many headers
 
 
@@ -88,10 +92,12 @@ def _near_miss(column: Column, unused: Mapping[str, str]) -> str | None:
 
 
 def _header_containing(column: Column, unused: Mapping[str, str]) -> str | None:
-    """An unused header with the column's name in it. For a required column, a synonym will do."""
+    """An unused header with the column's name among its words. For a required column, a synonym will do."""
     spellings = _spellings(column) if column.required else [header_key(column.name)]
-    for key, header in unused.items():
-        if any(len(name) >= _SHORTEST_TELLING_NAME and name in key for name in spellings):
+    for header in unused.values():
+        words = [word.lower() for word in _WORD.findall(split_header(header).name)]
+        runs = {"".join(words[start:end]) for start, end in combinations(range(len(words) + 1), 2)}
+        if any(len(name) >= _SHORTEST_TELLING_NAME and name in runs for name in spellings):
             return header
     return None
 
@@ -106,6 +112,8 @@ def _lack_problems(reading: Reading, suggested: Mapping[str, str]) -> Iterator[F
     cure = f"Map with columns = {{ {mapping} }} in [feeds.{reading.feed}], or give `defaults`"
     if first.endswith("_id"):
         cure += ", or set number_rows = true for ids"
+    if any("rating" in group for group in lacking) and agencies_cure(reading):
+        cure = agencies_cure(reading) if len(lacking) == 1 else f"{cure}. {agencies_cure(reading)}"
     needs = ", ".join(" or ".join(group) for group in lacking)
     unused = some(reading.facts.unused_columns or (), 12) or "none"
     header_row = reading.facts.header_row

@@ -5,10 +5,13 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
+from ballast.feeds.checks.cures import check_with_cures
 from ballast.feeds.checks.market_levels import check_fx_levels, check_rate_levels
+from ballast.feeds.checks.sense import check_sense
 from ballast.feeds.checks.within_feed import check_alone
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.added_columns import matrix_states
+from ballast.feeds.reading.cells import without_marks
 from ballast.feeds.reading.conventions import apply_conventions
 from ballast.feeds.reading.correlations import read_correlations
 from ballast.feeds.reading.exchange_rates import in_book_currency
@@ -56,8 +59,10 @@ def read_feed(
         reading = read_as_stated(unread, as_of, known).with_problems(notices)
     if reading.table is None:
         return reading
+    reading = reading.with_problems(check_with_cures(reading))
+    reading = reading.with_problems(check_sense(reading))
     if feed in MARKET_DATA:
-        reading = _with_sense_checked(reading)
+        reading = _as_market_data(reading)
     reading = apply_conventions(reading, known)
     assert reading.table is not None
     return reading.with_problems(check_alone(reading.with_table(as_totalled(reading.table)), as_of))
@@ -73,6 +78,8 @@ def read_as_stated(reading: Reading, as_of: date, known: Readings) -> Reading:
 
 
 def _read_sheet(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> Reading:
+    if marks := reading.options.blanks:
+        sheet = replace(sheet, columns=[without_marks(cells, marks) for cells in sheet.columns])
     if reading.feed in MARKET_DATA:
         return read_market_data(reading, sheet, as_of, known)
     if reading.contract.columns:
@@ -91,7 +98,7 @@ def _header_scorer(reading: Reading, known: Readings) -> HeaderScorer | None:
     return partial(header_score, contract=contract, options=options) if contract.columns else None
 
 
-def _with_sense_checked(reading: Reading) -> Reading:
+def _as_market_data(reading: Reading) -> Reading:
     """Market data, with exchange rates in the book's currency."""
     assert reading.table is not None
     if reading.feed != "fx":

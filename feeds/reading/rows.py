@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ballast.feeds.reading.cells import cell_text, equals, is_blank, is_text, mask, matches, tidy
 from ballast.feeds.reading.headers import ColumnPlaces, find_column, no_such_column
 from ballast.feeds.reading.problems import FeedProblem, quoted
-from ballast.feeds.reading.sheets import Sheet
+from ballast.feeds.reading.sheets import DERIVED_PREFIX, Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.feeds.reading.units import read_remark
 from ballast.schemas.columns import Column, Contract
@@ -232,12 +232,13 @@ def _width_problems(sheet: Sheet, last_used_column: int, *, cut_short: bool) -> 
     """A row with too many or too few fields has its values under the wrong headers."""
     if sheet.widths is None:
         return
-    named_width = max((index + 1 for index, header in enumerate(sheet.headers) if header.strip()), default=0)
+    own_headers = [header for header in sheet.headers if not header.startswith(DERIVED_PREFIX)]
+    named_width = max((index + 1 for index, header in enumerate(own_headers) if header.strip()), default=0)
     beyond_headers = np.zeros(len(sheet.rows), bool)
-    for cells in sheet.columns[named_width:]:
+    for cells in sheet.columns[named_width : len(own_headers)]:
         beyond_headers |= ~is_blank(cells, text=True)
     too_long = beyond_headers & (sheet.widths > sheet.header_width)
-    too_short = sheet.widths < max(named_width, last_used_column + 1)
+    too_short = sheet.widths < max(named_width, last_used_column + 1 if last_used_column < len(own_headers) else 0)
     if cut_short and too_short[-1]:
         yield FeedProblem("the last row is cut short", "Wait for the whole file", rows=sheet.rows[-1:], rule="late")
         too_short[-1] = False

@@ -16,6 +16,7 @@ from ballast.schemas.errors import DataError, FeedNotReady
 from ballast.schemas.settings import Feed
 
 HEAD_ROWS = 60  # how far down a header is looked for
+DERIVED_PREFIX = "second best of "  # starts the header of a last column that is made of the file's others
 MOST_EMPTY_CELLS = 20_000_000  # each takes memory when loaded, though next to none in the file
 _LEAST_ROOM = 2**26  # the bytes that any file may unpack to
 _MOST_SWELLING = 200  # real tables pack far less tightly

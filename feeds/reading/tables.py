@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ballast.feeds.reading.added_columns import IGNORED_PREFIX, added_columns
+from ballast.feeds.reading.agencies import agency_columns, with_one_rating
+from ballast.feeds.reading.cells import is_blank
 from ballast.feeds.reading.columns import FileColumn, read_constant, read_date_column, read_text_column
 from ballast.feeds.reading.headers import ColumnPlaces, find_column, map_columns, split_header
-from ballast.feeds.reading.layouts import WideColumns, lengthen, upright_curves, wide_columns
+from ballast.feeds.reading.layouts import WideColumns, lengthen, wide_columns
 from ballast.feeds.reading.missing_columns import check_column_settings, lacking_columns, report_missing_columns
 from ballast.feeds.reading.number_columns import NumberReader
 from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem
+from ballast.feeds.reading.product_columns import find_product_column
 from ballast.feeds.reading.rows import DataRows, find_data_rows
+from ballast.feeds.reading.rule_columns import columns_in_own_rules
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.columns import Column
@@ -30,8 +34,6 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
     options = reading.options
     try:
         sheet = _without_ignored(sheet, options)
-        if reading.feed == "curves":
-            sheet = upright_curves(sheet)
         wide = wide_columns(sheet, reading)
         if wide:  # its totals and notes must go before its rows are repeated
             data = find_data_rows(sheet, _wide_places(sheet, reading, wide), reading.contract, options)
@@ -39,7 +41,9 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
             sheet = lengthen(data.sheet, wide, options.across or "component")
             data = replace(data, sheet=sheet, units={}, closing_total=None)
 
-        reading, places = _find_columns(reading, sheet, known)
+        if agencies := agency_columns(sheet, options):
+            sheet = with_one_rating(sheet, agencies, options)
+        reading, places = _find_columns(reading, sheet, known, agencies)
         check_column_settings(reading, is_wide=bool(wide))
         reading = report_missing_columns(reading)
         if lacking_columns(reading):
@@ -50,6 +54,8 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
         if not wide:
             data = find_data_rows(sheet, places, reading.contract, options)
             reading = data.recorded_in(reading)
+        if reading.feed == "pnl" and reading.settings.market.pnl_is_level and "pnl" in places:
+            reading, data = _without_holidays(reading, data, places["pnl"])
         if not len(data.sheet.rows):
             raise _no_data(options)
     except DataError as error:
@@ -79,17 +85,40 @@ def _wide_places(sheet: Sheet, reading: Reading, wide: WideColumns) -> ColumnPla
     return places
 
 
-def _find_columns(reading: Reading, sheet: Sheet, known: Readings) -> tuple[Reading, ColumnPlaces]:
-    """Where each of our columns stands, and the reading with those that other feeds add to its contract."""
+def _find_columns(reading: Reading, sheet: Sheet, known: Readings, agencies: list[int]) -> tuple[Reading, ColumnPlaces]:
+    """Where each of our columns stands, and the reading with those that other feeds add to its contract.
+
+    If there are `agencies`, the sheet's last column is the rating that they give.
+    """
     added = added_columns(sheet, reading, known)
     reading = replace(reading, contract=reading.contract.with_columns(added))
     placed = {column.name: index for column, index in added.items()}
+    if agencies and reading.contract.get("rating"):
+        placed["rating"] = len(sheet.headers) - 1
     places = map_columns(sheet.headers, reading.contract, _chosen_columns(reading), placed)
+    products = find_product_column(sheet, reading, places)
+    if products and products.problem:
+        reading = reading.with_problems([products.problem])
+    elif products:
+        places["instrument"] = products.index
+    ruled = columns_in_own_rules(sheet, reading)  # these take no column from the contract's
+    reading = replace(reading, contract=reading.contract.with_columns(ruled))
+    places |= {column.name: index for column, index in ruled.items()}
     headers = [header.strip() for header in sheet.headers]
     used = {name: headers[index] or str(index + 1) for name, index in places.items()}
-    unused = [header for index, header in enumerate(headers) if header and index not in places.values()]
+    unused = [header for index, header in enumerate(headers) if header and index not in (*places.values(), *agencies)]
     facts = replace(reading.facts, columns=used, unused_columns=unused, layout=sheet.layout)
     return reading.with_facts(facts), places
+
+
+def _without_holidays(reading: Reading, data: DataRows, index: int) -> tuple[Reading, DataRows]:
+    """A day with no level had no trading, and the next day's return spans it."""
+    traded = data.sheet.only(~is_blank(data.sheet.columns[index]))
+    holidays = len(np.unique(data.sheet.rows)) - len(np.unique(traded.rows))
+    if holidays:
+        counts = replace(data.counts, skipped={**data.counts.skipped, "holiday": holidays})
+        reading = reading.with_facts(replace(reading.facts, rows=counts))
+    return reading, replace(data, sheet=traded)
 
 
 def _no_column_used(reading: Reading) -> DataError:
@@ -132,7 +161,7 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
         else:
             source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
             table[name], problems = read_text_column(
-                source, from_workbook=sheet.format.name == "Excel", words=options.values.get(name)
+                source, from_workbook=sheet.format.name == "Excel", options=options
             )
             reading = reading.with_problems(problems)
         if name in options.fill:
@@ -143,7 +172,9 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
     if data.closing_total and amount in places and not reading.errors:
         total = _check_total(reading, data.closing_total, places[amount], table[amount], factors[amount])
         reading = reading.with_problems(total)
-    return reading.with_table(table[[name for name in contract.names if name in table]])
+    figures = [column.name for column in columns if column.name in places and (column.numeric or column.kind == "date")]
+    cells = {name: sheet.columns[places[name]] for name in figures}
+    return replace(reading, table=table[[name for name in contract.names if name in table]], cells=cells)
 
 
 def _dates(reading: Reading, source: FileColumn, as_of: date) -> tuple[np.ndarray, Reading]:

@@ -1,11 +1,13 @@
 """A feed as it was understood: its table, how it was read, and what is wrong with it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pandas.api.extensions import ExtensionArray
 
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem, quoted
@@ -29,6 +31,8 @@ class Reading:
     table: pd.DataFrame | None = None
     """Indexed by the file's row numbers. None when the file could not be read at all."""
     faults: tuple[Fault, ...] = ()
+    cells: Mapping[str, pa.Array] = field(default_factory=dict, repr=False, compare=False)
+    """The table's columns of numbers and dates as the file has them, for messages to quote."""
 
     @classmethod
     def unread(cls, feed: str, source: Source, settings: Settings, contract: Contract | None = None) -> Self:
@@ -50,6 +54,15 @@ class Reading:
     @property
     def errors(self) -> list[Fault]:
         return [fault for fault in self.faults if fault.severity == "error"]
+
+    def has_unit(self, column: str) -> bool:
+        """Whether the settings, the header or the cells have stated one."""
+        scale = self.options.scale
+        if isinstance(scale, dict):
+            return column in scale or column in (self.facts.units or {})
+        own = self.contract.get(column)
+        is_scaled = scale is not None and own is not None and own.kind == "fraction" and abs(float(scale)) <= 1
+        return is_scaled or column in (self.facts.units or {})
 
     def with_table(self, table: pd.DataFrame) -> Self:
         return replace(self, table=table)
@@ -80,10 +93,25 @@ class Reading:
         ]
         return replace(self, faults=(*self.faults, *faults))
 
+    def _severity(self, problem: Problem) -> str:
+        if problem.rule not in GRADED_RULES:
+            return problem.severity
+        return self.settings.quality.severity.get(problem.rule, GRADED_RULES[problem.rule].severity)
+
+    def _values(self, cells: BadCells, bad: np.ndarray) -> Sequence[object] | np.ndarray | ExtensionArray:
+        """An error quotes a date, or a figure that has been scaled, as the file has it."""
+        assert self.table is not None
+        if cells.column not in self.table:
+            return []
+        values = self.table[cells.column]
+        written = self.cells.get(cells.column)
+        is_changed = cells.column in {*(self.facts.units or ()), *(self.facts.dates or ())}
+        if written is None or len(written) != len(values) or not is_changed or self._severity(cells) != "error":
+            return values[bad].dropna().unique()
+        as_written = written.filter(bad & values.notna().to_numpy()).unique().to_pylist()
+        return [cell.removesuffix("e0") if isinstance(cell, str) else cell for cell in as_written]
+
     def _fault(self, problem: FeedProblem) -> Fault:
-        severity = problem.severity
-        if problem.rule in GRADED_RULES:
-            severity = self.settings.quality.severity.get(problem.rule, GRADED_RULES[problem.rule].severity)
         return Fault(
             cause=problem.cause,
             cure=problem.cure,
@@ -92,7 +120,7 @@ class Reading:
             column=self.headers.get(problem.column, problem.column),
             rows=tuple(np.unique(np.asarray(problem.rows, int)).tolist()),
             rule=problem.rule,
-            severity=severity,
+            severity=self._severity(problem),
             separable=problem.separable,
         )
 
@@ -106,7 +134,7 @@ class Reading:
         bad = np.asarray(cells.where) & ~self.table.index.isin(reported)
         if not bad.any():
             return None
-        values = self.table[cells.column][bad].dropna().unique() if cells.column in self.table else []
+        values = self._values(cells, bad)
         if len(values):
             cause = f"{quoted(values)} {cells.cause}"
         elif cells.cause.startswith("is "):

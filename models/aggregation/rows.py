@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ballast.models.aggregation.risks import CreditInput, IrcInput, MarketInput, RiskInputs
-from ballast.schemas.contracts import COMPONENTS, FACTOR_FEEDS, RISK_FEEDS
+from ballast.schemas.contracts import COMPONENTS, CURVE_PARTS, FACTOR_FEEDS, RISK_FEEDS
 from ballast.schemas.records.table import Row
 from ballast.schemas.results import format_number as shown
 from ballast.schemas.settings import Settings
 
-_FEEDS = {risk: " ".join(feeds) for risk, feeds in RISK_FEEDS.items()}
+_MARKET_FEEDS = " ".join(RISK_FEEDS["market"])
 
 
 def table_rows(
@@ -73,7 +73,7 @@ def _market_rows(market: MarketInput | None, shares: Mapping[str, float]) -> lis
             f"K {component.k:.6f} (r {component.r:.6f}, {component.r_source}) × horizon factor "
             f"{component.horizon_factor:.6f} × VaR {shown(component.var)} ({component.var_source})"
         )
-        rows.append(_row(name, label, "market_risk", component.ec, formula, _FEEDS["market"], shares["market"]))
+        rows.append(_row(name, label, "market_risk", component.ec, formula, _MARKET_FEEDS, shares["market"]))
     return rows
 
 
@@ -85,10 +85,11 @@ def _irc_rows(irc: IrcInput | None, shares: Mapping[str, float], settings: Setti
         "scaled": f"IRC {shown(irc.value)} × tail factor (r {irc.r:.6f})",
         "literal": f"K (r {irc.r:.6f}) × √{settings.market.days_per_year} × IRC {shown(irc.value)}",
     }
-    rows = [_row("irc", "IRC", "market_risk", irc.ec, formulas[irc.in_ec], _FEEDS["irc"], shares["irc"])]
+    feeds = " ".join(feed for feed in RISK_FEEDS["irc"] if feed in settings.feeds or feed not in CURVE_PARTS)
+    rows = [_row("irc", "IRC", "market_risk", irc.ec, formulas[irc.in_ec], feeds, shares["irc"])]
     for bucket, ec in irc.bucket_ec.items():
         formula = f"the bucket's part of that; its stand-alone IRC is {shown(irc.buckets[bucket])}"
-        rows.append(_row(f"irc.{bucket}", f"{bucket} months", "irc", ec, formula, _FEEDS["irc"], shares["irc"]))
+        rows.append(_row(f"irc.{bucket}", f"{bucket} months", "irc", ec, formula, feeds, shares["irc"]))
     return rows
 
 
