@@ -39,7 +39,11 @@ def backfill(
 
         with prefect_server():
             run_ids = backfill_flow(
-                str(book), first=first.date(), last=last.date(), store=str(destination.root), overrides=overrides
+                str(book),
+                first=first.date(),
+                last=last.date(),
+                store=str(destination.root),
+                overrides=_storable(overrides),
             )
         entries = [destination.run(run_id).entry for run_id in run_ids]
     closing = "" if entries else "No business date in that range lacks a run."
@@ -59,7 +63,7 @@ def serve(
         from ballast.flows.serving import serve_book
 
         store_path = str(store.absolute()) if store else None
-        serve_book(str(book.absolute()), store_path, overrides or [], port)
+        serve_book(str(book.absolute()), store_path, _storable(overrides), port)
 
 
 def grid(
@@ -80,7 +84,9 @@ def grid(
         from ballast.flows.servers import prefect_server
 
         with prefect_server():
-            run_id = grid_flow(str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides)
+            run_id = grid_flow(
+                str(book), as_of=date_of(as_of), store=str(destination.root), overrides=_storable(overrides)
+            )
         published = destination.run(run_id)
     _present_grid(published, as_json)
 
@@ -101,10 +107,20 @@ def stress(
 
         with prefect_server():
             run_id = stress_flow(
-                str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides, evidence=evidence
+                str(book),
+                as_of=date_of(as_of),
+                store=str(destination.root),
+                overrides=_storable(overrides),
+                evidence=evidence,
             )
         published = destination.run(run_id)
     _present_stress(published, as_json)
+
+
+def _storable(overrides: list[str] | None) -> list[str]:
+    from ballast.feeds.config import without_secrets
+
+    return without_secrets(overrides or ())
 
 
 def _check_book(book: Path, store: Path | None, overrides: list[str] | None) -> "Store":
@@ -125,7 +141,7 @@ def run_daily(book: Path, as_of: date | None, store: Path | None, overrides: lis
     from ballast.flows.servers import prefect_server
 
     with prefect_server():
-        run_id = daily_flow(str(book), as_of=as_of, store=str(destination.root), overrides=overrides)
+        run_id = daily_flow(str(book), as_of=as_of, store=str(destination.root), overrides=_storable(overrides))
     assert run_id is not None  # only a scheduled slot can have nothing to do
     return destination.run(run_id)
 

@@ -1,6 +1,8 @@
 """Reading `ballast.toml` and `--set`."""
 
 import codecs
+import json
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,10 +11,12 @@ from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
+from ballast.schemas.credentials import REFERENCES
 from ballast.schemas.errors import ConfigError, suggestion
 from ballast.schemas.settings import Settings
 
 FILE_NAME = "ballast.toml"
+_WEBHOOK_VARIABLE = "BALLAST_WEBHOOK_OF_SET"
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,35 @@ def load_config(book: str | Path, overrides: Iterable[str] = ()) -> Config:
         _apply_override(document, override)
     document.setdefault("name", _default_name(path))
     return Config(parse_settings(document, str(path)), path.parent)
+
+
+def without_secrets(overrides: Iterable[str]) -> list[str]:
+    """Overrides that mean the same and may be stored, as Prefect stores a flow's parameters.
+
+    A webhook's address among them moves into this process's environment, which the processes that it starts inherit.
+    """
+    kept = []
+    for override in overrides:
+        document: dict[str, object] = {}
+        _apply_override(document, override)
+        notify = document.get("notify")
+        webhook = notify.get("webhook") if isinstance(notify, dict) else None
+        if (
+            not isinstance(notify, dict)
+            or not isinstance(webhook, str)
+            or not webhook
+            or webhook.startswith(REFERENCES)
+        ):
+            kept.append(override)
+            continue
+        os.environ[_WEBHOOK_VARIABLE] = webhook
+        if override.partition("=")[0].strip() == "notify":
+            kept.append("notify={}")
+        kept += [
+            f"notify.{key}={json.dumps(value)}"
+            for key, value in (notify | {"webhook": f"env:{_WEBHOOK_VARIABLE}"}).items()
+        ]
+    return kept
 
 
 def parse_settings(document: Mapping[str, object], origin: str) -> Settings:
@@ -65,7 +98,7 @@ def _default_name(path: Path) -> str:
 def _apply_override(document: dict[str, object], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
-        raise ConfigError(f"--set takes key=value, such as irc.seed=7, and not '{override}'.")
+        raise ConfigError("--set takes key=value, such as irc.seed=7, and one has no key or no =.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -68,7 +68,9 @@ class Expectation(Section):
 
 
 class Feed(Section):
-    path: Address | None = _setting(None, "File or fsspec URL; `{as_of:%Y%m%d}` stands for the date")
+    path: Address | None = _setting(
+        None, "File, folder of Parquet parts, or fsspec URL; `{as_of:%Y%m%d}` stands for the date"
+    )
     storage_options: dict[str, object] = _setting({}, "For fsspec; a value may be `env:NAME` or `secret:NAME`")
     database: Address | None = _setting(None, "SQLAlchemy URL, `env:NAME` or `secret:NAME`")
     query: str | None = _setting(None, "SQL, with `:as_of` bound to the date")

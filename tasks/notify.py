@@ -26,7 +26,7 @@ def notify(settings: Notify, events: list[str], facts: Mapping[str, object]) -> 
         time.sleep(pause)
         try:
             response = httpx.post(reveal_text(settings.webhook), json=message, timeout=10)
-        except (ConfigError, httpx.InvalidURL, httpx.HTTPError) as error:
+        except Exception as error:  # a bad address fails in many ways, and the message may quote it
             reason = str(error) if isinstance(error, ConfigError) else type(error).__name__
             continue
         if response.is_success:

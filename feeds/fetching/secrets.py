@@ -3,13 +3,16 @@
 import os
 import re
 from collections.abc import Mapping
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
+from ballast.schemas.credentials import REFERENCES, SECRET_WORD
 from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
 
-_REFERENCES = ("env:", "secret:")
-_URL_PASSWORD = re.compile(r"://[^/:]*:(.*)@")  # scheme://user:PASSWORD@host
+URL_PASSWORD = re.compile(r"://[^/:]*:(.*)@", re.S)  # scheme://user:PASSWORD@host
+_URL_TOKEN = re.compile(r"https?://([^/:]*)@")
+_NAMED_SECRET = re.compile(rf"(?:{SECRET_WORD})[\w.-]*=(\{{.*?\}}|[^&;]*)", re.I)  # in a query string, or ODBC's
+_SHORTEST_PIECE = 3  # of a password, that is hidden on its own
 
 
 def reveal_text(value: str) -> str:
@@ -29,27 +32,38 @@ class Secrets:
 
     def reveal(self, value: str) -> str:
         text = reveal_text(value)
-        if value.startswith(_REFERENCES):
+        if value.startswith(REFERENCES):
             self._revealed.add(text)
         return text
 
     def reveal_options(self, options: Mapping[str, object]) -> dict[str, object]:
-        """The options with their references resolved, in nested tables too."""
-        revealed = dict(options)
-        for key, value in options.items():
-            if isinstance(value, dict):
-                revealed[key] = self.reveal_options(value)
-            elif isinstance(value, str):
-                revealed[key] = self.reveal(value)
-        return revealed
+        """The options with their references resolved, in nested tables and lists too."""
+        return {key: self._reveal_within(value) for key, value in options.items()}
+
+    def _reveal_within(self, value: object) -> object:
+        if isinstance(value, dict):
+            return self.reveal_options(value)
+        if isinstance(value, list):
+            return [self._reveal_within(each) for each in value]
+        return self.reveal(value) if isinstance(value, str) else value
 
     def conceal(self, message: str) -> str:
-        """A library's error message without the secrets, or the passwords inside them."""
-        passwords = [password for secret in self._revealed for password in _URL_PASSWORD.findall(secret)]
-        hidden = {*self._revealed, *passwords, *map(unquote, passwords)} - {""}
-        for secret in sorted(hidden, key=len, reverse=True):
-            message = message.replace(secret, "***")
-        return message
+        """A library's error message without the secrets, the passwords inside them, or any piece of those."""
+        passwords = [password for secret in self._revealed for password in _passwords_in(secret)]
+        pieces = [piece for password in passwords for piece in re.split(r"\W+", unquote(password))]
+        hidden = {*self._revealed, *passwords, *(piece for piece in pieces if len(piece) >= _SHORTEST_PIECE)}
+        hidden |= {spelt for secret in hidden for spelt in (unquote(secret), quote(secret, safe=""))}
+        pattern = "|".join(map(re.escape, sorted(hidden - {""}, key=len, reverse=True)))
+        return re.sub(pattern, "***", message, flags=re.I) if pattern else message
+
+
+def _passwords_in(secret: str) -> list[str]:
+    """All of it, unless it is an address."""
+    if "://" not in secret:
+        return [secret]
+    named = [found for text in (secret, unquote(secret)) for found in _NAMED_SECRET.findall(text)]
+    path = secret.partition("://")[2].partition("/")[2] if secret.startswith("http") else ""
+    return [*URL_PASSWORD.findall(secret), *_URL_TOKEN.findall(secret), *named, path]
 
 
 def _from_environment(name: str) -> str:
