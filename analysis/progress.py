@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 
+from ballast.analysis.memory import free_memory
 from ballast.models.engine.simulation import Runner, Spread
 from ballast.schemas.settings import Settings
 
@@ -20,4 +21,5 @@ def counter(text: str) -> Callable[[int, int], None]:
 
 def runner_for(settings: Settings, text: str | None = None, spread: Spread | None = None) -> Runner:
     """Where a simulation runs. With a `text` it reports its progress."""
-    return Runner(settings.compute.threads, settings.compute.chunk_paths, counter(text) if text else None, spread)
+    progress = counter(text) if text else None
+    return Runner(settings.compute.threads, settings.compute.chunk_paths, progress, spread, free_memory())

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--")
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What identifies an issuer, desk or sector: its name without case, spacing, typography or a last stop.
 

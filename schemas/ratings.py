@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 from ballast.schemas.names import name_key
@@ -53,28 +54,46 @@ def agency_rating(label: str) -> str | None:
     return _SPELLINGS.get(unqualified) if unqualified else None
 
 
+@dataclass(frozen=True)
+class _Scale:
+    """Where each name, and each agency rating, first stands on a scale."""
+
+    names: dict[str, int]
+    ratings: dict[str | None, int]
+    is_own: bool
+    """On a bank's own scale, B1 is not Moody's name for B+. One odd state among an agency's makes no such scale."""
+
+
+@lru_cache(maxsize=256)
+def _scale_of(states: tuple[str, ...]) -> _Scale:
+    ratings = [agency_rating(state) for state in states]
+    last_first = range(len(states) - 1, -1, -1)
+    return _Scale(
+        names={name_key(states[place]): place for place in last_first},
+        ratings={ratings[place]: place for place in last_first},
+        is_own=None in ratings and ("BBB" not in ratings or 2 * ratings.count(None) >= len(ratings)),
+    )
+
+
 def find_state(label: str, scale: Sequence[str]) -> int | None:
     """Where `label` stands on `scale`: by name, else by agency notch, else by its letter grade."""
-    names = [name_key(state) for state in scale]
-    if name_key(label) in names:
-        return names.index(name_key(label))
+    places = _scale_of(tuple(scale))
+    if name_key(label) in places.names:
+        return places.names[name_key(label)]
     rating = agency_rating(label)
-    states = [agency_rating(state) for state in scale]
     if rating == "D":
-        return states.index("D") if "D" in states else None
-    if rating is None or rating == "NR":
-        return None
-    # On a bank's own scale, "B1" is a grade of its own and not Moody's name for B+. One odd state does not make it so.
-    if None in states and ("BBB" not in states or 2 * states.count(None) >= len(states)):
+        return places.ratings.get("D")
+    if rating is None or rating == "NR" or places.is_own:
         return None
     nearest_first = [rating, rating.rstrip("+-")]
     if rating in ("CC", "C"):
         nearest_first += ["CC", "CCC-", "CCC"]
-    return next((states.index(notch) for notch in nearest_first if notch in states), None)
+    return next((places.ratings[notch] for notch in nearest_first if notch in places.ratings), None)
 
 
 def find_grade(label: str, grades: Sequence[str], pds: Sequence[float]) -> int | None:
     """The same on a scale with PDs. If its D is a live grade the scale is the bank's own, and only names match."""
-    place = find_state(label, grades) if label else None
-    is_own = any(agency_rating(grade) == "D" and probability < 1 for grade, probability in zip(grades, pds))
-    return None if place is None or (is_own and name_key(grades[place]) != name_key(label)) else place
+    places = _scale_of(tuple(grades))
+    if "D" in places.ratings and pds[places.ratings["D"]] < 1:
+        return places.names.get(name_key(label))
+    return find_state(label, grades) if label else None

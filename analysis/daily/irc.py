@@ -11,7 +11,7 @@ import pandas as pd
 
 from ballast.analysis.books.book import Book
 from ballast.analysis.daily.reuse import NO_CACHE, Reusable, inputs_of
-from ballast.analysis.progress import runner_for
+from ballast.analysis.progress import LOG, runner_for
 from ballast.models.engine.paths import Paths, side_by_side
 from ballast.models.engine.simulation import Spread, simulate
 from ballast.models.irc import default_risk_charge
@@ -26,6 +26,8 @@ from ballast.store.cache import Cache
 from ballast.store.files import sha256
 
 PATHS = "paths"  # the table of simulated years, from which explanations and what-ifs start. It is never published
+_BYTES_PER_PATH = 400  # at the peak: four buckets' losses, their sorted copies, and room for the cache's
+_MANY_FACTORS = 500
 _IRC = Reusable("irc", IncrementalRiskCharge, "Simulating IRC")
 _DRC = Reusable("drc", DefaultRiskCharge, "Simulating DRC")
 
@@ -39,6 +41,11 @@ class SimulatedBucket(Record):
 def price_positions(book: Book) -> Portfolio:
     portfolio = build_portfolio(book.tables, book.settings, book.as_of)
     check_engine(portfolio, book.settings.irc)
+    runner_for(book.settings).check_room(book.settings.irc.paths, _BYTES_PER_PATH, "irc.paths")
+    if (factors := len(portfolio.legs.factors.names)) > _MANY_FACTORS:
+        LOG.warning(
+            f"{factors:,} sectors, regions or other factors make the simulation slow. Check that they are meant."
+        )
     return portfolio
 
 
@@ -82,6 +89,7 @@ def is_kept(book: Book, cache: Cache) -> bool:
 
 def simulate_drc(book: Book, cache: Cache = NO_CACHE, spread: Spread | None = None) -> Result[DefaultRiskCharge]:
     runner = runner_for(book.settings, _DRC.announcement, spread)
+    runner.check_room(book.settings.irc.paths, _BYTES_PER_PATH, "irc.paths")
     return _DRC.get(
         cache,
         inputs=lambda: inputs_of(book, RISK_FEEDS["irc"], ["irc", "drc"], str(book.as_of)),

@@ -18,6 +18,7 @@ from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.quality import ExpectationCounts
 from ballast.schemas.suites import Rule, suite
 
+_MOST_RULES = 150  # the library's time grows with their square, and a scale of many grades has two for each
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its current context in a global
 
 
@@ -46,7 +47,10 @@ def run_expectations(reading: Reading) -> Reading:
     table = reading.table.reset_index(drop=True)
     standard_rules = suite(reading.feed, reading.contract, list(table.columns))
     own_rules = [own_rule(expectation, table, reading.feed) for expectation in reading.options.expectations]
-    failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
+    if len(standard_rules) > _MOST_RULES:
+        failures = list(_run_plainly(standard_rules, table))
+    else:
+        failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
     for rule, comparable in own_rules:
         failures += _run([rule], comparable, reading.feed)
     counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(failures))
@@ -58,7 +62,12 @@ def check_plainly(reading: Reading) -> Iterator[Problem]:
     """The contract's suite in pandas alone, for a few what-if rows that should not wait for the library's import."""
     table = reading.table
     assert table is not None
-    for rule in suite(reading.feed, reading.contract, list(table.columns)):
+    for failure in _run_plainly(suite(reading.feed, reading.contract, list(table.columns)), table):
+        yield _problem(failure, table.reset_index(drop=True))
+
+
+def _run_plainly(rules: list[Rule], table: pd.DataFrame) -> Iterator[_Failure]:
+    for rule in rules:
         cells = table[rule.columns[0]]
         if rule.name == "missing":
             bad = cells.isna()
@@ -68,7 +77,8 @@ def check_plainly(reading: Reading) -> Iterator[Problem]:
             bad = cells.notna() & ~cells.isin(rule.arguments["value_set"])
         else:
             bad = cells.notna() & table.duplicated(rule.columns, keep=False)
-        yield BadCells(bad, rule.columns[0], rule.cause, rule.cure, rule=rule.name)
+        if bad.any():
+            yield _Failure(rule, was_run=True, bad_rows=np.flatnonzero(bad).tolist(), observed=None)
 
 
 def _text_as_codes(table: pd.DataFrame, rules: list[Rule]) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.columns import Column
 from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
 from ballast.schemas.errors import DataError
+from ballast.schemas.names import name_key
 from ballast.schemas.ratings import agency_rating, find_state
 from ballast.schemas.settings import Feed
 
@@ -75,8 +76,9 @@ def _columns_by_state(sheet: Sheet, options: Feed, states: list[str], pattern: r
     if len({agency_rating(label) or label for label, _ in ratings}) < len(ratings):
         raise DataError.of("two columns stand for the same rating", "Keep one")
     places = {}
+    kinds = {kind: [each for each in ratings if bool(agency_rating(each[0])) == kind] for kind in (True, False)}
     for state in states:
-        of_its_kind = [each for each in ratings if bool(agency_rating(each[0])) == bool(agency_rating(state))]
+        of_its_kind = kinds[bool(agency_rating(state))]  # so that an odd state leaves the agencies' spellings alone
         position = find_state(state, [label for label, _ in of_its_kind])
         if position is not None:
             places[state] = of_its_kind[position][1]
@@ -86,11 +88,8 @@ def _columns_by_state(sheet: Sheet, options: Feed, states: list[str], pattern: r
 def _rating_labels(names: list[tuple[str, int]], states: list[str], pattern: re.Pattern[str]) -> list[tuple[str, int]]:
     """The ratings that these names stand for, each with its column."""
     labels = [(match["state"], index) for name, index in names if (match := pattern.fullmatch(name))]
-    return [each for each in labels if _stands_for_any(each[0], states) or agency_rating(each[0]) not in (None, "NR")]
-
-
-def _stands_for_any(label: str, states: list[str]) -> bool:
-    return any(find_state(state, [label]) is not None for state in states)
+    keys = set(map(name_key, states))
+    return [each for each in labels if name_key(each[0]) in keys or agency_rating(each[0]) not in (None, "NR")]
 
 
 def _further_axes(sheet: Sheet, reading: Reading) -> AddedColumns:

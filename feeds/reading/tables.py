@@ -142,39 +142,42 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
     numeric = [column.name for column in columns if column.numeric and column.name in places]
     numerals = {name: Numerals.of(sheet.columns[places[name]]) for name in numeric}
     number_reader = NumberReader(reading, sheet.format, sheet.rows, numerals)
-    table = pd.DataFrame(index=pd.Index(sheet.rows, name="row"))
+    index = pd.Index(sheet.rows, name="row")
+    typed: dict[str, pd.Series] = {}
     factors = {}
     for column in sorted(columns, key=lambda column: column.numeric):  # amounts are checked against `currency`
         name = column.name
         if name not in places:
-            table[name], problems = read_constant(column, options.defaults[name], as_of)
+            constant, problems = read_constant(column, options.defaults[name], as_of)
+            typed[name] = pd.Series(constant, index)
             reading = reading.with_problems(problems)
         elif column.numeric:
             remark = data.units.get(name) or split_header(reading.headers[name]).remark
-            numbers = number_reader.read(column, remark, table.get("currency"))
-            table[name] = numbers.values
+            numbers = number_reader.read(column, remark, typed.get("currency"))
+            typed[name] = pd.Series(numbers.values, index)
             factors[name] = numbers.factor
             reading = numbers.recorded_in(reading)
         elif column.kind == "date":
             source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
-            table[name], reading = _dates(reading, source, as_of)
+            dates, reading = _dates(reading, source, as_of)
+            typed[name] = pd.Series(dates, index)
         else:
             source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
-            table[name], problems = read_text_column(
-                source, from_workbook=sheet.format.name == "Excel", options=options
-            )
+            texts, problems = read_text_column(source, from_workbook=sheet.format.name == "Excel", options=options)
+            typed[name] = pd.Series(texts, index)
             reading = reading.with_problems(problems)
         if name in options.fill:
-            table[name], reading = _fill_blanks(reading, column, table[name], as_of)
+            typed[name], reading = _fill_blanks(reading, column, typed[name], as_of)
     if options.number_rows and contract.has_row_ids:
-        table[contract.key[0]] = "row " + table.index.astype("str")
+        typed[contract.key[0]] = pd.Series("row " + index.astype("str"), index)
     amount = contract.amount
     if data.closing_total and amount in places and not reading.errors:
-        total = _check_total(reading, data.closing_total, places[amount], table[amount], factors[amount])
+        total = _check_total(reading, data.closing_total, places[amount], typed[amount], factors[amount])
         reading = reading.with_problems(total)
     figures = [column.name for column in columns if column.name in places and (column.numeric or column.kind == "date")]
     cells = {name: sheet.columns[places[name]] for name in figures}
-    return replace(reading, table=table[[name for name in contract.names if name in table]], cells=cells)
+    table = pd.DataFrame({name: typed[name] for name in contract.names if name in typed}, index)
+    return replace(reading, table=table, cells=cells)
 
 
 def _dates(reading: Reading, source: FileColumn, as_of: date) -> tuple[np.ndarray, Reading]:

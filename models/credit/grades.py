@@ -41,7 +41,8 @@ class GradeScale:
     def places(self, loans: pd.DataFrame) -> np.ndarray:
         """Each loan's index on the scale, or OFF_SCALE."""
         codes, labels = pd.factorize(texts(loans, "rating"))
-        found = [find_grade(label, self.grades, self.pds.tolist()) for label in labels]
+        grades, pds = tuple(self.grades), self.pds.tolist()
+        found = [find_grade(label, grades, pds) for label in labels]
         return np.array([OFF_SCALE if place is None else place for place in found], int)[codes]
 
     def pds_of(self, loans: pd.DataFrame) -> np.ndarray:

@@ -28,6 +28,7 @@ from ballast.schemas.settings import Settings
 
 _FACTOR_BAND = 0.04  # the tail's values of Y are merged in bands of so many standard deviations
 _PLACES_AT_ONCE = 64
+_BYTES_PER_PATH = 150
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def simulate_loans(
 ) -> SimulatedLoans:
     credit, level = settings.credit, settings.confidence
     is_classic = credit.simulation == "classic"
+    runner.check_room(credit.paths, _BYTES_PER_PATH, "credit.paths")
     segments = segments_of(facilities, credit, loadings)
     job = _Job.of(segments, Sampling(credit.paths, credit.seed, one_period=True))
     weights, year, fine_year = np.hstack(list(runner.map(job.years, runner.chunks(credit.paths))))

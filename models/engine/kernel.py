@@ -5,16 +5,17 @@ None uses fast-math, and no draw a library function beyond the square root, so a
 lane, a scalar tail or another thread.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast  # noqa: TID251 - numba infers the kernels' types, which mypy cannot express
+from typing import Any  # noqa: TID251 - numba infers the kernels' types, which mypy cannot express
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
 from scipy.special import ndtr
+
+from ballast.models.engine.compiling import compiled
 
 BLOCK = 1024  # paths whose working set stays in the first-level cache
 LANE = 8  # states handled in one pass; their number is padded to a multiple of it
@@ -44,15 +45,6 @@ def _normal_cdf() -> np.ndarray:
 
 
 NORMAL_CDF = _normal_cdf()
-
-Function = TypeVar("Function", bound=Callable[..., object])
-
-
-def compiled(function: Function) -> Function:
-    try:
-        return cast(Function, njit(function, nogil=True, error_model="numpy", cache=True))
-    except RuntimeError:  # no writable folder for the cache: compile in every process
-        return cast(Function, njit(function, nogil=True, error_model="numpy"))
 
 
 @intrinsic
@@ -113,6 +105,27 @@ def fill_normals(words_a: Any, words_b: Any, key_a: Any, key_b: Any, bits: Any, 
         out[p] = _radius(out[p])
     for p in range(len(out)):
         out[p] = _normal(out[p], bits[p])
+
+
+@compiled
+def fill_factors(words: Any, keys: Any, out: Any) -> None:
+    """Each factor's four Haar draws on each path."""
+    bits = np.empty(words.shape[2], u32)
+    for factor in range(len(keys)):
+        for draw in range(4):
+            fill_normals(words[draw, 0], words[draw, 1], keys[factor, 0], keys[factor, 1], bits, out[factor, draw])
+
+
+@compiled
+def add_weighted_rows(weights: Any, rows: Any, sums: Any) -> None:
+    """sums[k] += weights @ rows[k], term by term: BLAS may round differently for another number of paths."""
+    for k in range(len(rows)):
+        for line in range(len(weights)):
+            total = sums[k, line]
+            for term in range(weights.shape[1]):
+                weight, row = weights[line, term], rows[k, term]
+                for p in range(len(total) if weight else 0):
+                    total[p] += weight * row[p]
 
 
 @compiled

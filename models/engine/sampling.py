@@ -6,7 +6,7 @@ the positions, so two books meet the same years and differ only by what they hol
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import blake2b
 from itertools import combinations
 
@@ -14,7 +14,7 @@ import numpy as np
 import scipy  # its subpackages load on first use, which keeps a what-if quick
 from scipy.special import chdtri, ndtr
 
-from ballast.models.engine.kernel import BLOCK, HAAR, SLOT_WEIGHTS, SLOTS, fill_normals
+from ballast.models.engine.kernel import BLOCK, HAAR, SLOT_WEIGHTS, SLOTS, add_weighted_rows, fill_factors
 
 _TURBULENCE_RANGE = (-7.5, 12)  # of the normal draw behind the Student-t copula's scale
 _FACTOR_VALUES = 4_000_000  # factors × paths drawn at once, which bounds a thread's memory
@@ -83,12 +83,18 @@ def path_words(seed: int, paths: np.ndarray) -> np.ndarray:
 
 def normals(words: np.ndarray, key: np.ndarray) -> np.ndarray:
     """A name's four Haar draws on each path, shaped (4, paths)."""
-    paths = words.shape[2]
-    draws = np.empty((4, paths), np.float32)
-    scratch = np.empty(paths, np.uint32)
-    for draw in range(4):
-        fill_normals(words[draw, 0], words[draw, 1], key[0], key[1], scratch, draws[draw])
+    return _normals_of(words, key[None])[0]
+
+
+def _normals_of(words: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    draws = np.empty((len(keys), 4, words.shape[2]), np.float32)
+    fill_factors(words, keys, draws)
     return draws
+
+
+@lru_cache(maxsize=8)
+def _factor_keys(names: tuple[str, ...]) -> np.ndarray:
+    return name_keys(names, b"factor")
 
 
 @cache
@@ -123,12 +129,10 @@ def student_scale(draws: np.ndarray, degrees_of_freedom: float) -> np.ndarray:
 
 
 def _combine(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """weights @ rows, term by term: BLAS may round differently for another number of paths."""
-    sums = np.zeros((len(weights), *rows.shape[1:]), np.result_type(weights, rows))
-    for total, line in zip(sums, weights):
-        for weight, row in zip(line, rows):
-            if weight:
-                total += weight * row
+    """weights @ rows, for each of a stack of matrices."""
+    kind = np.result_type(weights, rows)
+    sums = np.zeros((len(rows), len(weights), rows.shape[2]), kind)
+    add_weighted_rows(np.ascontiguousarray(weights, kind), np.ascontiguousarray(rows, kind), sums)
     return sums
 
 
@@ -136,17 +140,18 @@ def draw_paths(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Dra
     """The draws of the paths with these numbers."""
     nu = sampling.degrees_of_freedom
     words = path_words(sampling.seed, paths)
-    names = [*factors.names, "turbulence"] if nu else factors.names
-    independent = np.stack([normals(words, key) for key in name_keys(names, b"factor")])
+    names = (*factors.names, "turbulence") if nu else factors.names
+    independent = _normals_of(words, _factor_keys(names))
     weights = np.ones(len(paths))
     if sampling.importance:
         weights = _shift(independent, _direction_of_loss(factors, nu), sampling, paths)
 
-    by_slot = np.stack([_combine(SLOT_WEIGHTS, factor) for factor in independent])
+    by_slot = _combine(SLOT_WEIGHTS, independent)
     scales = student_scale(by_slot[-1], nu) if nu else np.ones((len(SLOTS), len(paths)))
     values = by_slot[: len(factors.names)]
     if factors.root:
-        values = _combine(np.array(factors.root).astype(np.float32), values)
+        mixed = _combine(np.array(factors.root).astype(np.float32), values.reshape(1, len(values), -1))
+        values = mixed.reshape(values.shape)
     return Draws(words, values, scales.astype(np.float32), weights)
 
 
@@ -180,7 +185,10 @@ def _shift(draws: np.ndarray, direction: np.ndarray, sampling: Sampling, paths: 
     chosen = shifts[cycle[(paths + start) % len(cycle)]].T
     for factor in np.flatnonzero(direction):
         draws[factor] += (direction[factor] * chosen).astype(np.float32)
-    along = _combine(direction[None], draws)[0]
-    exponents = _combine(shifts, along)
+    moved = np.flatnonzero(direction)
+    along = _combine(direction[None, moved], draws[moved].reshape(1, len(moved), draws[0].size)).reshape(
+        1, *draws[0].shape
+    )
+    exponents = _combine(shifts, along)[0]
     exponents -= 0.5 * np.sum(direction**2) * np.sum(shifts**2, axis=1, keepdims=True)
-    return 1 / _combine(counts[None] / len(cycle), np.exp(exponents))[0]
+    return 1 / _combine(counts[None] / len(cycle), np.exp(exponents)[None])[0, 0]

@@ -12,11 +12,14 @@ from ballast.models.engine import kernel
 from ballast.models.engine.legs import Legs
 from ballast.models.engine.paths import Paths
 from ballast.models.engine.sampling import Draws, Sampling, draws_in_parts
+from ballast.schemas.errors import ConfigError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _BUCKET_SLOTS = {3: range(4), 6: range(4, 6), 9: range(6, 8), 12: range(8, 9)}  # the kernel's slots for its periods
+_ALWAYS_FIT = 100_000  # paths
+_WORKING_BYTES = 2**29  # for threads, the compiler and the chunks in hand
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,16 @@ class Runner:
     chunk_paths: int = 16_384
     progress: Callable[[int, int], None] | None = None
     spread: Spread | None = None
+    memory: int | None = None  # bytes that are free, if that is known
+
+    def check_room(self, paths: int, bytes_per_path: int, setting: str) -> None:
+        """Refuse paths that would not fit, before any is simulated."""
+        if self.memory is None or paths <= _ALWAYS_FIT or paths * bytes_per_path + _WORKING_BYTES <= self.memory:
+            return
+        fitting = max((self.memory - _WORKING_BYTES) // bytes_per_path * 9 // 10, _ALWAYS_FIT)
+        needed, free = paths * bytes_per_path / 1e9, self.memory / 1e9
+        cause = f"{paths:,} paths need about {needed:.1f} GB of memory, and {free:.1f} GB are free"
+        raise ConfigError(f"{cause}. Set {setting} = {fitting // 1000 * 1000} or fewer.")
 
     @property
     def workers(self) -> int:
