@@ -1,0 +1,273 @@
+"""Files as vendors and core systems write them. Where one is refused, following the cure gives the right figure."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from books import SHARED, loans, matrix, needs_shared, published, read, refusal, table_of, write_book
+
+from ballast.analysis import capital, load_book, replay, what_if
+from ballast.example import demo
+from ballast.schemas import ConfigError, DataError
+from ballast.schemas.ratings import agency_rating, find_state
+
+BOND = "position_id,issuer,rating,notional,maturity,coupon,lgd\n"
+LEVELS = {"market": {"pnl_is_level": True}}
+CASES = SHARED / "cases/files"
+
+
+def following(said):
+    """The first setting that a message spells out."""
+    setting = re.search(r"(?:[sS]et|with) (\w+ = (?:\{.*?\}(?: \})?|\d+|\"\w+\"))", str(said))
+    return tomllib.loads(setting[1])
+
+
+def warnings_of(*args, **kwargs):
+    reading = read(*args, **kwargs)
+    assert not reading.errors
+    return "\n".join(map(str, reading.faults))
+
+
+def loans_with(column, values):
+    return loans(len(values), **{column: values}).to_csv(index=False)
+
+
+def series(values):
+    return pd.DataFrame({"date": pd.bdate_range(end="2026-06-30", periods=len(values)), "pnl": values}).to_csv(
+        index=False
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "right"),
+    [
+        ("pd", [0.03, 0.2, 0.5, 0.9, 1.5, 4, 12], 0.0003),
+        ("lgd", [45, 25, 0], 0.45),
+        ("pd", [150, 300, 25], 0.015),
+        ("maturity_years", [120, 360, 60], 10),
+        ("maturity_years", [1825, 730], 5),
+    ],
+)
+def test_a_column_in_another_unit_is_cured_by_its_scale(column, values, right):
+    text = loans_with(column, values)
+    assert table_of("loans", text, **following(refusal("loans", text)))[column][0] == pytest.approx(right)
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [
+        ("pd", [0.01, 0.03, 0.2, 45]),
+        ("pd", [0.01, 0.02, 0.03, 0.04, 45, 60]),
+        ("lgd", [0.45, 0.4, 0.6, 1.2, 1.1]),
+        ("lgd", [0.4, 45]),
+    ],
+)
+def test_a_few_outliers_are_never_cured_by_a_scale(column, values):
+    said = refusal("loans", loans_with(column, values))
+    assert "scale" not in said and f"of {len(values)} rows fit" in said
+
+
+def test_a_scaled_cell_is_quoted_as_the_file_has_it_and_its_scale_is_not_advised_again():
+    said = refusal(
+        "positions", BOND + "1,X,A,1,2030-01-01,4,0.6\n2,Y,A,1,2030-01-01,888,0.6", scale={"coupon": "percent"}
+    )
+    assert "'888'" in said and "8.88" not in said and "scale" not in said
+
+
+def test_no_column_is_guessed_from_letters_across_two_words():
+    assert 'Fee Adjustment"' not in refusal(
+        "loans", "id,Balance Owed,Fee Adjustment,pd,lgd,maturity_years\nA,9,1,0.01,0.4,2"
+    )
+    text = "id,TotalEAD,pd,lgd,maturity_years\nA,9,0.01,0.4,2"
+    assert table_of("loans", text, **following(refusal("loans", text)))["ead"].tolist() == [9]
+
+
+def test_months_fed_as_years_are_warned_of_until_their_unit_is_stated():
+    text = loans_with("maturity_years", [12, 24, 36])
+    assert table_of("loans", text, **following(warnings_of("loans", text)))["maturity_years"].tolist() == [1, 2, 3]
+    assert not warnings_of("loans", text, scale={"maturity_years": "years"})
+    assert not warnings_of("loans", text, defaults={"asset_class": "mortgage"})
+    assert table_of("loans", loans_with("maturity_years", ["36 months", "730 days"]))["maturity_years"].tolist() == [
+        3,
+        2,
+    ]
+    horizons = BOND.replace("\n", ",lh\n") + "1,X,A,1,2030-01-01,0.04,0.6,0.5"
+    assert (
+        table_of("positions", horizons, **following(warnings_of("positions", horizons)))["liquidity_horizon_months"][0]
+        == 6
+    )
+
+
+def test_century_and_perpetual_bonds():
+    def book(maturity, options=""):
+        positions = (BOND + f"1,X,A,100,{maturity},0.04,0.6", options)
+        return load_book(
+            write_book(
+                "book", "irc.paths = 1000", positions=positions, transition_matrix=matrix(), curves=demo.curves()
+            )
+        )
+
+    with pytest.raises(DataError, match=r"'20-Mar-14'.*two-digit year.*first_year = 2026"):
+        book("20-Mar-14")
+    assert book("20-Mar-14", "first_year = 2026").tables["positions"]["maturity"][0] == pd.Timestamp("2114-03-20")
+    dated = capital(book("2126-06-30"))["irc"]["expected_loss"]
+    for perpetual in ("PERP", "31/12/9999"):
+        found = capital(book(perpetual))
+        assert found["irc"]["expected_loss"] == dated and "is perpetual" in found.warnings[0]
+
+
+def test_vendors_blanks_and_the_banks_own():
+    text = BOND + "1,X,#N/A N/A,1,#N/A Field Not Applicable,0.04,0.6\n2,Nan,Nan,1,tbd,0.04,0.6"
+    found = table_of("positions", text, blanks=["tbd"], fill={"maturity": "2056-06-30"})
+    assert found["rating"].isna().all() and (found["maturity"] == "2056-06-30").all() and found["issuer"][1] == "Nan"
+    assert "'tbd' is not a date" in refusal("positions", text)
+
+
+def test_vendors_rating_marks_and_the_banks_own():
+    assert [agency_rating(label) for label in ("Baa2e", "BBB-e", "CC+", "DD+", "E", "DE")] == [
+        "BBB",
+        "BBB-",
+        "CC",
+        "D",
+        None,
+        None,
+    ]
+    text = BOND + "1,X,BB+ (int),1,2030-01-01,0.04,0.6\n2,Y,A#,1,2030-01-01,0.04,0.6"
+    assert table_of("positions", text, rating_suffixes=["(int)", "#"])["rating"].tolist() == ["BB+", "A"]
+    assert (
+        find_state("Baa2", ["GOV", "A", "BBB", "BB", "D"]) == 2
+        and find_state("B1", ["A", "B", "C", "E", "F", "D"]) is None
+    )
+
+
+def test_the_second_best_of_several_agencies():
+    rows = {
+        "A2,BBB,BBB": "BBB",
+        "Aa1,A,BB": "A",
+        "A1,,BBB-": "BBB-",
+        "Ba2,NR,WD": "Ba2",
+        "NR,#N/A N/A,": "NR",
+        "A1,A,XX": "XX",
+    }
+    text = "id,issuer,Moodys,S&P,Fitch,market_value\n" + "\n".join(f"{n},I{n},{row},1" for n, row in enumerate(rows))
+    reading = read("positions", text, **following(refusal("positions", text)))
+    assert reading.table["rating"].tolist() == list(rows.values()) and not reading.facts.unused_columns
+
+
+def test_a_price_gives_the_notional_or_the_market_value():
+    header = "id,issuer,rating,instrument,side,Par,MV,Price\n"
+    rows = [
+        "bond,long,,800,80",
+        "bond,short,,950,95",
+        "zero,short,200,,50",
+        "bond,long,100,101.5,99",
+        "cds,long,100,,98",
+    ]
+    text = header + "\n".join(f"{n},I{n},A,{row}" for n, row in enumerate(rows))
+    found = table_of("positions", text)
+    assert found["notional"].tolist() == [1000, -1000, -200, 100, 100]
+    assert found["market_value"].fillna(0).tolist() == [800, -950, -100, 101.5, 0]
+    assert "row 6" in warnings_of("positions", text) and "row 5" not in warnings_of("positions", text)
+    per_unit = header + "1,X,A,bond,long,100,,0.98"
+    assert table_of("positions", per_unit, **following(refusal("positions", per_unit)))["market_value"].tolist() == [98]
+    assert "is not used" in warnings_of("positions", header + "1,X,A,bond,long,100,99,99-16")
+
+
+def test_a_what_if_at_a_new_price_is_the_edited_book():
+    def book(rows):
+        positions = BOND.replace("\n", ",price\n") + rows
+        return write_book(
+            "book", "irc.paths = 2000", positions=positions, transition_matrix=matrix(), curves=demo.curves()
+        )
+
+    run = published(book("1,X,B,100,2030-01-01,0.04,0.6,90"))
+    Path("change.csv").write_text(BOND.replace("\n", ",price\n") + "1,,,200,,,,70\n2,Y,B,50,2031-01-01,0.05,0.6,95")
+    edited = capital(load_book(book("1,X,B,200,2030-01-01,0.04,0.6,70\n2,Y,B,50,2031-01-01,0.05,0.6,95")))
+    assert what_if(run, "change.csv")["irc"]["value"] == pytest.approx(edited["irc"]["value"])
+
+
+def test_a_column_of_products_is_used_or_named():
+    text = "id,issuer,rating,Position Type,market_value\n1,X,A,Bond,5\n2,X,A,{},-5"
+    assert table_of("positions", text.format("Equity"))["instrument"].tolist() == ["bond", "equity"]
+    doubtful = text.format("Common Stock")
+    options = following(warnings_of("positions", doubtful)) | {"values": {"instrument": {"Common Stock": "equity"}}}
+    assert table_of("positions", doubtful, **options)["instrument"].tolist() == ["bond", "equity"]
+
+
+def test_prices_fed_as_pnl_and_holidays_in_either():
+    moves = np.random.default_rng(0).normal(size=300)
+    prices = (100 + moves.cumsum()).round(2).astype(object)
+    assert "market.pnl_is_level = true" in refusal("pnl", series(prices))
+    assert "pnl_is_level" not in refusal("pnl", series((moves.cumsum() - 100).round(2)))
+    prices[[5, 50]] = "."
+    reading = read("pnl", series(prices), LEVELS)
+    assert len(reading.table) == 298 and reading.facts.rows.skipped == {"holiday": 2} and not reading.faults
+    text = series([1, ".", -2, "", 3])
+    assert "fill" not in refusal("pnl", text)
+    assert table_of("pnl", text, **following(refusal("pnl", text)))["pnl"].tolist() == [1, -2, 3]
+
+
+def own_rule(rule):
+    text = """id,Exposure,pd,lgd,maturity,branch,signed,cap
+1,10,0.01,0.4,2033-01-15,007,31/01/2020,20
+2,30,0.01,0.4,2030-01-15,12,01/02/2031,25"""
+    options = "\n".join(["[[feeds.loans.expectations]]", 'severity = "warning"', *rule.split("; ")])
+    return write_book("book", loans=(text, options))
+
+
+@pytest.mark.parametrize(
+    ("rule", "rows"),
+    [
+        ('type = "expect_column_values_to_not_be_in_set"; column = "branch"; value_set = ["007"]', [2]),
+        ('type = "expect_column_value_lengths_to_equal"; column = "branch"; value = 3', [3]),
+        ('type = "expect_column_values_to_be_between"; column = "branch"; max_value = 9', [3]),
+        ('type = "expect_column_values_to_not_be_in_set"; column = "facility_id"; value_set = [2]', [3]),
+        ('type = "expect_column_values_to_not_be_in_set"; column = "maturity"; value_set = [2033-01-15]', [2]),
+        ('type = "expect_column_values_to_be_between"; column = "signed"; max_value = "2026-06-30"', [3]),
+        ('type = "expect_column_values_to_be_between"; column = "Exposure"; max_value = 20', [3]),
+        ('type = "expect_column_pair_values_a_to_be_greater_than_b"; column_A = "maturity"; column_B = "signed"', [3]),
+        ('type = "expect_column_pair_values_a_to_be_greater_than_b"; column_A = "cap"; column_B = "ead"', [3]),
+    ],
+)
+def test_the_banks_own_rules_compare_like_with_like_and_again_on_replay(rule, rows):
+    run = published(own_rule(rule))
+    assert [fault["rows"] for fault in run.figures["quality"]["faults"]] == [rows] and replay(run)["identical"]
+
+
+def test_a_rule_that_cannot_be_run_never_passes():
+    with pytest.raises(DataError, match="could not be run"):
+        load_book(own_rule('type = "expect_column_values_to_be_between"; column = "absent"; max_value = 1'))
+    with pytest.raises(ConfigError, match="needs dates"):
+        load_book(own_rule('type = "expect_column_values_to_be_between"; column = "maturity"; max_value = 2040'))
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("case", "settings", "feed", "column", "right"),
+    [
+        (
+            "century-bond",
+            ["first_year=2026"],
+            "positions",
+            "maturity",
+            [pd.Timestamp("2114-03-20"), pd.Timestamp("2029-09-20")],
+        ),
+        ("column-per-desk", ["across=desk", "defaults.component=general"], "var", "var", [41e4, 40e4, 29e4, 30e4]),
+        ("curves-header-misread", [], "curves", "risk_free", [0.03, 0.032, 0.033]),
+        ("curves-rows-used", [], "curves", "BB", [0.055, 0.06, 0.065]),
+        ("equity-read-as-bond", [], "positions", "instrument", ["bond", "equity"]),
+        ("fx-dated-wide", ["base=EUR"], "fx", "rate", [0.8, 1 / 160]),
+        ("fx-inverted", ["base=EUR"], "fx", "rate", [1 / 160, 0.8]),
+        ("matrix-odd-state", ["columns.GOV=A"], "curves", "GOV", [0.035, 0.04]),
+        ("price-no-notional", [], "positions", "notional", [1e6, 2e6]),
+        ("term-in-months", ["scale.maturity_years=months"], "loans", "maturity_years", [1, 2, 3]),
+        ("three-agencies", ['columns.rating=["Moodys","SP","Fitch"]'], "positions", "rating", ["BBB", "Ba2"]),
+        ("vendor-blanks", [], "positions", "position_id", ["P1", "P2", "P3", "P4"]),
+    ],
+)
+def test_the_cases_from_their_own_files(case, settings, feed, column, right):
+    book = load_book(CASES / case, overrides=[f"feeds.{feed}.{setting}" for setting in settings], store="store")
+    assert book.tables[feed][column].tolist() == right
