@@ -1,18 +1,23 @@
 """Reading `ballast.toml` and `--set`."""
 
 import codecs
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
+from ballast.feeds.fetching.secrets import reveal_text
+from ballast.schemas.credentials import REFERENCES, database_holds_credential, holds_credential, option_holds_credential
 from ballast.schemas.errors import ConfigError, suggestion
-from ballast.schemas.settings import Settings
+from ballast.schemas.settings import Feed, Settings
 
 FILE_NAME = "ballast.toml"
+_PLAIN_KEY = re.compile(r"[\w.]+")
+_SECTIONS_WITH_ADDRESSES = ("feeds", "notify", "compute")
 
 
 @dataclass(frozen=True)
@@ -30,9 +35,22 @@ def load_config(book: str | Path, overrides: Iterable[str] = ()) -> Config:
         path = path / FILE_NAME
     document = _read_toml(path)
     for override in overrides:
-        _apply_override(document, override)
+        _apply_override(document, reveal_text(override))
     document.setdefault("name", _default_name(path))
-    return Config(parse_settings(document, str(path)), path.parent)
+    settings = parse_settings(document, str(path))
+    _refuse_credentials(settings, str(path))
+    return Config(settings, path.parent)
+
+
+def public_form(override: str) -> str:
+    """An override as it may be shown or stored: without a value that could hold a secret."""
+    key, equals, _ = override.partition("=")
+    section = key.strip().partition(".")[0]
+    if override.startswith(REFERENCES) and not equals:
+        return override
+    if section not in Settings.model_fields or not _PLAIN_KEY.fullmatch(key.strip()):
+        return "***"
+    return f"{key}=***" if equals and section in _SECTIONS_WITH_ADDRESSES else override
 
 
 def parse_settings(document: Mapping[str, object], origin: str) -> Settings:
@@ -42,6 +60,24 @@ def parse_settings(document: Mapping[str, object], origin: str) -> Settings:
     except ValidationError as error:
         lines = [_complaint(origin, key, messages) for key, messages in _messages_by_key(error).items()]
         raise ConfigError("\n".join(lines)) from None
+
+
+def _refuse_credentials(settings: Settings, origin: str) -> None:
+    complaint = "it holds a credential, which would reach the manifest. Use env:NAME or secret:NAME"
+    keys = [f"feeds.{name}.{key}" for name, feed in settings.feeds.items() for key in _keys_with_credentials(feed)]
+    if keys:
+        raise ConfigError("\n".join(_complaint(origin, key, [complaint]) for key in keys))
+
+
+def _keys_with_credentials(feed: Feed) -> Iterator[str]:
+    for key, address in (("path", feed.path), ("marker", feed.marker)):
+        if address and holds_credential(address):
+            yield key
+    if feed.database and database_holds_credential(feed.database):
+        yield "database"
+    for name, value in feed.storage_options.items():
+        if option_holds_credential(name, value):
+            yield f"storage_options.{name}"
 
 
 def _read_toml(path: Path) -> dict[str, object]:
@@ -64,8 +100,8 @@ def _default_name(path: Path) -> str:
 
 def _apply_override(document: dict[str, object], override: str) -> None:
     key, equals, text = override.partition("=")
-    if not equals or not key.strip():
-        raise ConfigError(f"--set takes key=value, such as irc.seed=7, and not '{override}'.")
+    if not equals or not key.strip() or "://" in key:
+        raise ConfigError(f"--set takes key=value, such as irc.seed=7, and not '{public_form(override)}'.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

@@ -1,41 +1,107 @@
-"""A feed that is the result of a SQL query."""
+"""A feed that is the result of a SQL query, on a connection that cannot write and is never committed."""
 
 import io
 import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from ballast.feeds.fetching.database_failures import ENCODING_CURE, connection_failure, query_failure
+from ballast.feeds.fetching.queries import check_reads_only, for_binding, names_the_date
 from ballast.schemas import limits
+from ballast.schemas.errors import DataError, FeedNotReady
 
-_AS_OF_PARAMETER = re.compile(r"(?<!:):as_of\b")  # `:as_of`, and not the cast `::as_of`
-_BAD_SQL_MESSAGE = re.compile("syntax error|no such (table|column)")
-_BAD_SQL_ERRORS = ("ProgrammingError", "ArgumentError", "NoSuchModuleError", "StatementError", "ResourceClosedError")
+if TYPE_CHECKING:
+    from sqlalchemy import URL, Connection, TextClause
+
+_READ_ONLY = {
+    "sqlite": "PRAGMA query_only = ON",
+    "postgresql": "SET TRANSACTION READ ONLY",
+    "oracle": "SET TRANSACTION READ ONLY",
+    "mysql": "SET SESSION TRANSACTION READ ONLY",
+    "mariadb": "SET SESSION TRANSACTION READ ONLY",
+}
+# In a password, and not in ?name=a@b. What follows the first would be taken for the host, and looked up.
+_SECOND_AT_SIGN = re.compile(r"://[^/:]*:[^@]*@(?![^@]*/[^@]*\?[^@]*=).*@", re.S)
+_ODBC_PASSWORD = re.compile(r"(?:pwd|password) *= *\{?([^;}]+)", re.I)
 
 
-def run_query(database: str, query: str, folder: Path, as_of: date) -> bytes:
+def run_query(feed: str, database: str, query: str, folder: Path, as_of: date) -> bytes:
     """The result as Parquet with every cell as text, which the reader then types like any other file."""
-    import sqlalchemy as sql
-
-    url = sql.make_url(database)
-    if url.drivername == "postgresql":
-        url = url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database:
-        url = url.set(database=str((folder / url.database).resolve(strict=True)))
-    statement = sql.text(query)
-    if _AS_OF_PARAMETER.search(statement.text):
-        statement = statement.bindparams(sql.bindparam("as_of", as_of, sql.Date))
-    engine = sql.create_engine(url, poolclass=sql.NullPool)
-    with engine.connect() as connection:  # never committed, so a query cannot change the database
-        result = connection.execute(statement)
-        names = list(result.keys())
-        rows = result.fetchmany(limits.ROWS + 1)
+    url = _parsed(database, feed)
+    dialect = url.get_backend_name()
+    check_reads_only(query, dialect)
+    statement = _bound(for_binding(query, dialect), as_of)
+    with _connect(url, folder, feed) as connection:
+        try:
+            names, rows = _select(connection, statement, dialect)
+        except Exception as error:  # each driver has error classes of its own
+            raise query_failure(error, feed, _passwords(url)) from None
     return _as_parquet(names, rows)
 
 
-def is_bad_sql(error: Exception) -> bool:
-    """Whether the query or the database's address is wrong, which no retry will cure."""
-    return type(error).__name__ in _BAD_SQL_ERRORS or bool(_BAD_SQL_MESSAGE.search(str(error)))
+def _parsed(database: str, feed: str) -> "URL":
+    import sqlalchemy as sql
+
+    cure = f"Write feeds.{feed}.database as dialect://user:password@host:port/name. {ENCODING_CURE}"
+    malformed = DataError.of("the database's address is not a valid URL", cure)
+    if _SECOND_AT_SIGN.search(database):
+        raise malformed
+    try:
+        url = sql.make_url(database.strip())
+    except (sql.exc.ArgumentError, ValueError):
+        raise malformed from None
+    return url.set(drivername="postgresql+psycopg") if url.drivername == "postgresql" else url
+
+
+def _bound(text: str, as_of: date) -> "TextClause":
+    import sqlalchemy as sql
+
+    statement = sql.text(text)
+    return statement.bindparams(sql.bindparam("as_of", as_of, sql.Date)) if names_the_date(text) else statement
+
+
+def _connect(url: "URL", folder: Path, feed: str) -> "Connection":
+    import sqlalchemy as sql
+
+    if url.get_backend_name() == "sqlite" and url.database:
+        url = _sqlite_for_reading(url, folder, feed)
+    options = {"read_only": True} if url.get_backend_name() == "duckdb" and url.database else {}
+    try:
+        return sql.create_engine(url, poolclass=sql.NullPool, connect_args=options).connect()
+    except ImportError:
+        raise
+    except sql.exc.NoSuchModuleError:
+        cure = f"Start feeds.{feed}.database with one such as postgresql:// or sqlite:///, or install its dialect"
+        raise DataError.of(f"the database driver '{url.drivername}' is not known", cure) from None
+    except Exception as error:
+        raise connection_failure(error, feed) from None
+
+
+def _sqlite_for_reading(url: "URL", folder: Path, feed: str) -> "URL":
+    path = (folder / (url.database or "")).resolve()
+    if not path.exists():
+        raise FeedNotReady.of("the database's file does not exist", f"Wait for it, or correct feeds.{feed}.database")
+    return url.set(database=path.as_uri()).update_query_dict({"uri": "true", "mode": "ro"})
+
+
+def _select(
+    connection: "Connection", statement: "TextClause", dialect: str
+) -> tuple[list[str], Sequence[Sequence[object]]]:
+    if dialect in _READ_ONLY:
+        connection.exec_driver_sql(_READ_ONLY[dialect])
+    # PostgreSQL opens a cursor for one SELECT and nothing else, so no COMMIT can end the read-only transaction.
+    result = connection.execute(statement, execution_options={"stream_results": dialect == "postgresql"})
+    with result:
+        return list(result.keys()), result.fetchmany(limits.ROWS + 1)
+
+
+def _passwords(url: "URL") -> list[str]:
+    """Every part of the address that could be one."""
+    named = [str(value) for key, value in url.query.items() if re.search("pass|pwd|token|secret|key", key, re.I)]
+    in_odbc = _ODBC_PASSWORD.findall(str(url.query.get("odbc_connect", "")))
+    return [password for password in (url.password, *named, *in_odbc) if password]
 
 
 def _as_parquet(names: list[str], rows: Sequence[Sequence[object]]) -> bytes:
