@@ -2,15 +2,15 @@
 
 from datetime import date
 
-from prefect import flow
-
 from ballast.analysis.books.book import Book
 from ballast.analysis.books.loading import store_of
 from ballast.analysis.daily.risks import RiskResults
 from ballast.analysis.progress import LOG, announce
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.config import load_config
+from ballast.feeds.fetching.secrets import reveal_text
 from ballast.flows.book_run import book_run
+from ballast.flows.parameters import book_flow
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Settings
 from ballast.store import Store
@@ -32,7 +32,7 @@ from ballast.tasks.named import aside
 from ballast.tasks.publish import publish
 
 
-@flow(name="ballast-daily", persist_result=False)
+@book_flow("ballast-daily")
 def daily(
     book: str, as_of: date | None = None, store: str | None = None, overrides: list[str] | None = None
 ) -> str | None:
@@ -78,7 +78,7 @@ def _calculate_risks(book: Book, store: Store) -> RiskResults:
     )
 
 
-@flow(name="ballast-backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
+@book_flow("ballast-backfill", run_name="backfill {first} to {last}")
 def backfill(
     book: str, first: date, last: date, store: str | None = None, overrides: list[str] | None = None
 ) -> list[str]:
@@ -101,5 +101,5 @@ def backfill(
 def _warn_of_undated_feeds(settings: Settings) -> None:
     for name in ("positions", "loans"):
         feed = settings.feeds.get(name)
-        if feed and "{as_of" not in (feed.path or "") and ":as_of" not in (feed.query or ""):
+        if feed and "{as_of" not in reveal_text(feed.path or "") and ":as_of" not in (feed.query or ""):
             LOG.warning(f"The {name} feed has no date in its path or query, so every date gets what it holds now.")

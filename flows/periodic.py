@@ -2,15 +2,14 @@
 
 from datetime import date
 
-from prefect import flow
-
 from ballast.flows.book_run import book_run
+from ballast.flows.parameters import book_flow
 from ballast.tasks.ingest import ingest_feeds, validate
 from ballast.tasks.periodic import build_grid, run_scenarios
 from ballast.tasks.publish import publish
 
 
-@flow(name="ballast-grid", persist_result=False)
+@book_flow("ballast-grid")
 def grid(book: str, as_of: date | None = None, store: str | None = None, overrides: list[str] | None = None) -> str:
     """Build and save a grid of credit capital rates. Returns the run's id."""
     # The new grid owes nothing to the saved one, which may be at another confidence level.
@@ -21,7 +20,7 @@ def grid(book: str, as_of: date | None = None, store: str | None = None, overrid
         return today.succeeded(publish("grid", checked, build_grid(checked), today.store))
 
 
-@flow(name="ballast-stress", persist_result=False)
+@book_flow("ballast-stress")
 def stress(
     book: str,
     as_of: date | None = None,

@@ -12,6 +12,7 @@ from ballast.analysis.progress import LOG, announce
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.config import Config, load_config
 from ballast.flows.daily import daily
+from ballast.flows.parameters import through_environment
 from ballast.flows.servers import prefect_server
 from ballast.schemas.errors import BallastError
 from ballast.store import Store
@@ -39,7 +40,7 @@ def serve_book(book: str, store: str | None, overrides: list[str], port: int) ->
         deployment = daily.to_deployment(
             re.sub(r"[^\w.-]+", "-", str(config.settings.name)),
             schedule=Cron(schedule.cron, timezone=schedule.timezone),
-            parameters={"book": book, "store": str(runs.root), "overrides": overrides},
+            parameters={"book": book, "store": str(runs.root), "overrides": through_environment(overrides)},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         without_login = re.sub("//.*@", "//", url.removesuffix("/api"))

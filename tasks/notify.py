@@ -3,10 +3,12 @@
 import logging
 import time
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import httpx
 
 from ballast.analysis.progress import LOG
+from ballast.feeds.fetching.failures import status_may_pass
 from ballast.feeds.fetching.secrets import reveal_text
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Notify
@@ -14,22 +16,36 @@ from ballast.schemas.settings import Notify
 _PAUSES = (0, 1, 3)
 
 
+class _Undelivered(NamedTuple):
+    reason: str
+    may_pass: bool = False
+
+
 def notify(settings: Notify, events: list[str], facts: Mapping[str, object]) -> None:
     """A webhook that fails is reported and never fails the run. Its address is a secret, and is never logged."""
     wanted = [event for event in events if event in settings.on]
     if not settings.webhook or not wanted:
         return
-    logging.getLogger("httpx").setLevel(logging.WARNING)  # it logs addresses
+    for library in ("httpx", "httpcore"):  # they log addresses
+        logging.getLogger(library).setLevel(logging.WARNING)
     text = f"Ballast, {facts['book']} as of {facts['as_of']}: {', '.join(wanted)}"
     message = {"text": text, "events": wanted, **facts}
     for pause in _PAUSES:
         time.sleep(pause)
-        try:
-            response = httpx.post(reveal_text(settings.webhook), json=message, timeout=10)
-        except (ConfigError, httpx.InvalidURL, httpx.HTTPError) as error:
-            reason = str(error) if isinstance(error, ConfigError) else type(error).__name__
-            continue
-        if response.is_success:
-            return
-        reason = f"status {response.status_code}"
-    LOG.warning(f"The webhook was not notified ({reason}). Check notify.webhook.")
+        failure = _post(settings.webhook, message)
+        if failure is None or not failure.may_pass:
+            break
+    if failure:
+        LOG.warning(f"The webhook was not notified ({failure.reason}). Check notify.webhook.")
+
+
+def _post(webhook: str, message: Mapping[str, object]) -> _Undelivered | None:
+    try:
+        with httpx.stream("POST", reveal_text(webhook).strip(), json=message, timeout=10) as response:
+            status = response.status_code
+    except ConfigError as error:
+        return _Undelivered(str(error))
+    except Exception as error:  # a malformed address fails in many libraries, whose messages quote it
+        may_pass = isinstance(error, httpx.TransportError) and not isinstance(error, httpx.UnsupportedProtocol)
+        return _Undelivered(type(error).__name__, may_pass)
+    return None if response.is_success else _Undelivered(f"status {status}", status_may_pass(status))
