@@ -11,7 +11,10 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.checks.own_rules import prepare
+from ballast.feeds.checks.rule_operands import CannotRun, as_dates_again, cells_of
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
+from ballast.feeds.reading.rule_comparisons import arguments_of
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
@@ -46,12 +49,13 @@ def run_expectations(reading: Reading) -> Reading:
         return reading
     table = reading.table.reset_index(drop=True)
     standard_rules = suite(reading.feed, reading.contract, list(table.columns))
-    own_rules = [_own_rule(expectation) for expectation in reading.options.expectations]
+    own_rules = reading.options.expectations
     failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
-    failures += _run(own_rules, table, reading.feed)
-    counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(failures))
+    problems = [_problem(failure, table, failure.rule.columns[0]) for failure in failures]
+    problems += [problem for expectation in own_rules for problem in _check_own_rule(expectation, reading)]
+    counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(problems))
     reading = reading.with_facts(replace(reading.facts, expectations=counts))
-    return reading.with_problems(_problem(failure, table) for failure in failures)
+    return reading.with_problems(problems)
 
 
 def check_plainly(reading: Reading) -> Iterator[Problem]:
@@ -71,8 +75,26 @@ def check_plainly(reading: Reading) -> Iterator[Problem]:
         yield BadCells(bad, rule.columns[0], rule.cause, rule.cure, rule=rule.name)
 
 
+def _check_own_rule(expectation: Expectation, reading: Reading) -> Iterator[Problem]:
+    """Each rule runs alone, because two may read one column as different sorts. One that cannot run is an error."""
+    assert reading.table is not None
+    rule = _own_rule(expectation)
+    try:
+        prepared = prepare(expectation, reading)
+    except CannotRun as refusal:
+        yield replace(refusal.problem, cause=f"the rule {rule.expectation} could not be run: {refusal.problem.cause}")
+        return
+    ready = replace(rule, arguments=cast(Arguments, prepared.arguments))
+    for failure in _run([ready], prepared.table, reading.feed):
+        if prepared.compares_dates:
+            failure = replace(failure, observed=as_dates_again(failure.observed))
+        named = rule.columns[0]
+        column = str(cells_of(named, reading).name) if named in prepared.table else named
+        yield _problem(failure, reading.table, column)
+
+
 def _own_rule(expectation: Expectation) -> Rule:
-    arguments = expectation.model_extra or {}
+    arguments = arguments_of(expectation)
     cause = f"breaks the book's rule {expectation.type}"
     terms = ", ".join(f"{name} = {value}" for name, value in arguments.items() if name != "column")
     if terms:
@@ -116,8 +138,6 @@ def _run(rules: list[Rule], table: pd.DataFrame, feed: str) -> list[_Failure]:
         batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": table})
         validation = batch.validate(gx.ExpectationSuite(feed, expectations), result_format="COMPLETE")
     outcomes = sorted(validation.results, key=lambda outcome: outcome.expectation_config.meta["rule"])
-    if len(outcomes) != len(rules):
-        raise ConfigError(f"feeds.{feed}.expectations repeats a rule. Keep one.")
     return [
         _Failure(
             rule,
@@ -125,7 +145,7 @@ def _run(rules: list[Rule], table: pd.DataFrame, feed: str) -> list[_Failure]:
             bad_rows=outcome.result.get("unexpected_index_list") or [],
             observed=outcome.result.get("observed_value"),
         )
-        for rule, outcome in zip(rules, outcomes)
+        for rule, outcome in zip(rules, outcomes, strict=True)
         if not outcome.success
     ]
 
@@ -143,11 +163,10 @@ def _expectation(gx: ModuleType, rule: Rule, number: int, feed: str) -> object:
         raise ConfigError(message) from None
 
 
-def _problem(failure: _Failure, table: pd.DataFrame) -> Problem:
+def _problem(failure: _Failure, table: pd.DataFrame, column: str) -> Problem:
     rule = failure.rule
-    column = rule.columns[0]
     if failure.bad_rows:
-        bad = table.index.isin(failure.bad_rows)
+        bad = pd.RangeIndex(len(table)).isin(failure.bad_rows)
         return BadCells(
             bad, column, rule.cause, rule.cure, rule=rule.name, severity=rule.severity, separable=rule.separable
         )
