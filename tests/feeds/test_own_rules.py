@@ -77,6 +77,8 @@ BROKEN_ROWS = [
         [3, 4],
     ),
     ("column_values_to_be_between", SMALL + """'branch == "999"'""", []),
+    ("column_values_to_be_between", SMALL + "'branch == ead / 25'", [4]),
+    ("column_values_to_not_be_in_set", 'column="kind", value_set=["7"]', [2]),
 ]
 
 
@@ -109,6 +111,7 @@ def test_all_rules_together_find_the_same_rows_and_again_on_replay():
         ("column_values_to_be_between", SMALL + "'absent == 1'", "no column 'absent'"),
         ("column_values_to_be_between", SMALL + "'ead'", "not true or false"),
         ("column_values_to_be_between", SMALL + """'`Next Review` > "01/01/2030"'""", "like 2030-12-31"),
+        ("column_values_to_not_be_in_set", 'column="Sector", value_set=[true]', "own word in quotes"),
         ("column_values_to_match_regex", 'column="branch", regex="("', "could not be run"),
     ],
 )

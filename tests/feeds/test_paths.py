@@ -39,12 +39,14 @@ def failure(path, *settings, late=False):
 
 
 class Site(BaseHTTPRequestHandler):
-    """It answers /403 with that status, and any other path with a long file of no stated size."""
+    """It answers /403 with that status, and any other path with a long file, whose size only /sized states."""
 
     def do_GET(self):
         name = self.path[1:].partition("?")[0]
         is_known = name != "private" or self.headers["X-Token"] == TOKEN
         self.send_response(int(name) if name.isdecimal() else 200 if is_known else 401, TOKEN)
+        if name == "sized":
+            self.send_header("Content-Length", str(len(LONG)))
         self.end_headers()
         if self.command == "GET":
             with suppress(ConnectionError):
@@ -86,6 +88,7 @@ def test_a_refused_login_is_cured_by_credentials_and_the_file_comes_whole(site, 
     monkeypatch.setenv("TOKEN", TOKEN)
     for headers in ('headers={X-Token="env:TOKEN"}', 'client_kwargs.headers=[["X-Token", "env:TOKEN"]]'):
         assert fetched(f"{site}/private", f"storage_options.{headers}").data == LONG
+    assert fetched(f"{site}/sized").data == LONG
     monkeypatch.setenv("TOKEN", f"{TOKEN}\nmore")
     assert "cannot be read" in failure(f"{site}/private", 'storage_options.headers={X-Token="env:TOKEN"}')
     monkeypatch.setattr(limits, "FILE_BYTES", 1000)

@@ -185,6 +185,7 @@ def test_the_webhook_hears_of_failures_warnings_and_breaches_and_its_address_sta
     hook = HTTPServer(("127.0.0.1", 0), Hook)
     threading.Thread(target=hook.serve_forever, daemon=True).start()
     settings = [f'notify.webhook="http://127.0.0.1:{hook.server_port}/token-4711"']
+    settings.append("feeds.loans.defaults.asset_class=corporate")  # or every run has a warning
     caplog.set_level(logging.DEBUG, "ballast")
     daily(str(bank), overrides=settings)
     run_id = daily(str(bank), overrides=[*settings, "aggregation.limits.irc=1", "market.r=0.1"])

@@ -72,6 +72,7 @@ def test_serve_catches_up_runs_its_schedule_and_stops_cleanly(bank, tmp_path):
     published(bank, str(today - timedelta(2)))
     api, every_minute = f"http://127.0.0.1:{port}/api", 'schedule={cron="* * * * *", weekend=[]}'
     command = ["ballast", "serve", bank, "--store", "store", "--port", port, "--set", every_minute]
+    command += ["--set", 'notify={webhook="no-address-4711", on=["success"]}']
     with running(*command, PREFECT_HOME=str(tmp_path / "home")) as serving:
         until(lambda: "Serving" in serving.output() or serving.poll() is not None)
         assert list(store.current("Bank"))[:3] == [str(today - timedelta(back)) for back in (2, 1, 0)]
@@ -88,6 +89,7 @@ def test_serve_catches_up_runs_its_schedule_and_stops_cleanly(bank, tmp_path):
     with pytest.raises(httpx.TransportError):
         httpx.get(f"{api}/health")
     store.verify()
+    assert not any(b"no-address-4711" in file.read_bytes() for file in (tmp_path / "home").rglob("*.db*"))
 
 
 def test_a_worker_runs_a_deployment_of_prefect_yaml_for_the_date_of_its_late_slot(bank, server):
