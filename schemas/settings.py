@@ -325,7 +325,7 @@ class Retry(Section):
 
 
 class Notify(Section):
-    webhook: str | None = _setting(None, "URL to post to, `env:NAME` or `secret:NAME`; never stored")
+    webhook: str | None = _setting(None, "URL to post to, `env:NAME` or `secret:NAME`; never stored", repr=False)
     on: list[Literal["failure", "warning", "breach", "success"]] = _setting(
         ["failure", "warning", "breach"], "Events to post"
     )

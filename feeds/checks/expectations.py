@@ -6,17 +6,21 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from types import ModuleType
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.checks.own_rules import own_rule
+from ballast.feeds.checks.own_rules import prepare
+from ballast.feeds.checks.rule_operands import CannotRun, as_dates_again, cells_of
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
+from ballast.feeds.reading.rule_comparisons import arguments_of
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.environment import set_library_defaults
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.quality import ExpectationCounts
-from ballast.schemas.suites import Rule, suite
+from ballast.schemas.settings import Expectation
+from ballast.schemas.suites import Arguments, Rule, suite
 
 _MOST_RULES = 150  # the library's time grows with their square, and a scale of many grades has two for each
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its current context in a global
@@ -46,16 +50,16 @@ def run_expectations(reading: Reading) -> Reading:
         return reading
     table = reading.table.reset_index(drop=True)
     standard_rules = suite(reading.feed, reading.contract, list(table.columns))
-    own_rules = [own_rule(expectation, table, reading.feed) for expectation in reading.options.expectations]
+    own_rules = reading.options.expectations
     if len(standard_rules) > _MOST_RULES:
         failures = list(_run_plainly(standard_rules, table))
     else:
         failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
-    for rule, comparable in own_rules:
-        failures += _run([rule], comparable, reading.feed)
-    counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(failures))
+    problems = [_problem(failure, table, failure.rule.columns[0]) for failure in failures]
+    problems += [problem for expectation in own_rules for problem in _check_own_rule(expectation, reading)]
+    counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(problems))
     reading = reading.with_facts(replace(reading.facts, expectations=counts))
-    return reading.with_problems(_problem(failure, table) for failure in failures)
+    return reading.with_problems(problems)
 
 
 def check_plainly(reading: Reading) -> Iterator[Problem]:
@@ -63,7 +67,7 @@ def check_plainly(reading: Reading) -> Iterator[Problem]:
     table = reading.table
     assert table is not None
     for failure in _run_plainly(suite(reading.feed, reading.contract, list(table.columns)), table):
-        yield _problem(failure, table.reset_index(drop=True))
+        yield _problem(failure, table, failure.rule.columns[0])
 
 
 def _run_plainly(rules: list[Rule], table: pd.DataFrame) -> Iterator[_Failure]:
@@ -79,6 +83,40 @@ def _run_plainly(rules: list[Rule], table: pd.DataFrame) -> Iterator[_Failure]:
             bad = cells.notna() & table.duplicated(rule.columns, keep=False)
         if bad.any():
             yield _Failure(rule, was_run=True, bad_rows=np.flatnonzero(bad).tolist(), observed=None)
+
+
+def _check_own_rule(expectation: Expectation, reading: Reading) -> Iterator[Problem]:
+    """Each rule runs alone, because two may read one column as different sorts. One that cannot run is an error."""
+    assert reading.table is not None
+    rule = _own_rule(expectation)
+    try:
+        prepared = prepare(expectation, reading)
+    except CannotRun as refusal:
+        yield replace(refusal.problem, cause=f"the rule {rule.expectation} could not be run: {refusal.problem.cause}")
+        return
+    ready = replace(rule, arguments=cast(Arguments, prepared.arguments))
+    for failure in _run([ready], prepared.table, reading.feed):
+        if prepared.compares_dates:
+            failure = replace(failure, observed=as_dates_again(failure.observed))
+        named = rule.columns[0]
+        column = str(cells_of(named, reading).name) if named in prepared.table else named
+        yield _problem(failure, reading.table, column)
+
+
+def _own_rule(expectation: Expectation) -> Rule:
+    arguments = arguments_of(expectation)
+    cause = f"breaks the book's rule {expectation.type}"
+    terms = ", ".join(f"{name} = {value}" for name, value in arguments.items() if name != "column")
+    if terms:
+        cause += f" ({terms})"
+    return Rule(
+        name="own",
+        expectation=expectation.type,
+        arguments=cast(Arguments, arguments),  # the library checks them
+        cause=cause,
+        cure="Correct the data or the rule",
+        severity=expectation.severity,
+    )
 
 
 def _text_as_codes(table: pd.DataFrame, rules: list[Rule]) -> pd.DataFrame:
@@ -135,11 +173,10 @@ def _expectation(gx: ModuleType, rule: Rule, number: int, feed: str) -> object:
         raise ConfigError(message) from None
 
 
-def _problem(failure: _Failure, table: pd.DataFrame) -> Problem:
+def _problem(failure: _Failure, table: pd.DataFrame, column: str) -> Problem:
     rule = failure.rule
-    column = rule.columns[0]
     if failure.bad_rows:
-        bad = table.index.isin(failure.bad_rows)
+        bad = pd.RangeIndex(len(table)).isin(failure.bad_rows)
         return BadCells(
             bad, column, rule.cause, rule.cure, rule=rule.name, severity=rule.severity, separable=rule.separable
         )

@@ -1,75 +1,110 @@
-"""A file system's or a database's error as one of ours: named, without secrets, and late only if waiting may help."""
+"""Why a file could not be fetched, and whether waiting may cure it.
 
+A library's message may quote any part of a secret, in any encoding, so none is passed on. The words come from this
+file, from a status code or from the name of the error's class.
+"""
+
+import errno
+import os
 import re
-import sqlite3
 from collections.abc import Iterator
+from http import HTTPStatus
 
-from ballast.feeds.fetching.secrets import Secrets
-from ballast.schemas.errors import BallastError, ConfigError, DataError, FeedNotReady
+from ballast.schemas.errors import DataError, FeedNotReady
 
-_REFUSED_LOGIN = re.compile(
-    r"authentication failed|no password supplied|pg_hba|role .* does not exist|access denied|login failed|ORA-01017"
-    r"|unable to locate credentials",
-    re.I,
-)
-_BAD_SQL_MESSAGE = re.compile(r"syntax error|database .* does not exist|unknown (column|database)|ORA-009", re.I)
-_BAD_SQL_ERRORS = {"ProgrammingError", "DataError", "NotSupportedError", "ArgumentError", "ResourceClosedError"}
-# Classes of SQLSTATE: not supported, bad data, a write when read-only, no such database or schema, bad SQL or no right.
-_BAD_SQL_STATES = ("0A", "22", "25", "3D", "3F", "42")
-_HTTP_MAY_PASS = (404, 408, 409, 423, 425, 429)
+_LASTING_ERRNOS = (errno.EACCES, errno.EPERM, errno.ENOTDIR, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG)
+_MISUSE = (ValueError, TypeError, AttributeError, NotImplementedError)
+_REFUSED_LOGIN = re.compile("Authenticat|Credentials?Error|LogonFailure|BadHostKey")  # in the name of a class
+_UNKNOWN_OPTION = re.compile(r"unexpected keyword argument '(\w+)'")
+_STORE_MAY_RECOVER = ("RequestTimeout", "SlowDown", "Throttling")  # whatever the status that comes with them
 
 
-def explained(error: Exception, feed: str, location: str, secrets: Secrets) -> BallastError:
-    if isinstance(error, ImportError):
-        return ConfigError(f"feeds.{feed} needs a library: {error}. Install Ballast with the `s3` or `sql` extra.")
-    status = _http_status(error)
-    if isinstance(error, FileNotFoundError) and status in (None, 404) and not _is_unreachable(error):
-        cure = f"Wait for it, or correct the path in [feeds.{feed}] or the as-of date"
-        return FeedNotReady.of("the file does not exist", cure, feed=feed, file=location)
-
-    driver_error = getattr(error, "orig", None) or error  # SQLAlchemy wraps the driver's
-    reason = secrets.conceal(str(driver_error)).strip().partition("\n")[0].rstrip(".")
-    if status:
-        reason = f"the server answers with status {status}"
-    elif isinstance(error, FileNotFoundError):
-        reason = "the server cannot be reached"
-    if status in (401, 403) or isinstance(error, PermissionError) or _REFUSED_LOGIN.search(str(driver_error)):
-        cure = f"Correct the login or the permission of [feeds.{feed}]"
-        return DataError.of(f"access to it is refused ({reason})", cure, feed=feed, file=location)
-    is_bad_request = status is not None and status < 500 and status not in _HTTP_MAY_PASS
-    is_misconfigured = isinstance(error, NotADirectoryError | ValueError | TypeError)
-    kind = DataError if is_bad_request or is_misconfigured or _is_bad_sql(error, driver_error) else FeedNotReady
-    return kind.of(f"it cannot be read ({reason})", f"Check [feeds.{feed}] and the access", feed=feed, file=location)
+def status_may_pass(status: int) -> bool:
+    """Whether an HTTP status says that a later try may succeed."""
+    return status in (408, 409, 412, 423, 425, 429) or (status >= 500 and status not in (501, 505))
 
 
-def _causes(error: BaseException) -> Iterator[BaseException]:
-    cause: BaseException | None = error
-    while cause is not None:
-        yield cause
-        cause = cause.__cause__
+def file_failure(error: Exception, feed: str, missing: str) -> DataError:
+    """fsspec calls every failure of a web server a missing file, so the errors behind the last one speak first."""
+    causes = list(_chain(error))[::-1]
+    for cause in causes:
+        if failure := _by_status(cause, feed) or _by_class(cause, feed):
+            return failure
+    reason = _reason(causes[0])
+    if isinstance(error, _MISUSE) or isinstance(causes[0], _MISUSE):
+        return DataError.of(f"it cannot be read ({reason})", f"Correct the path or storage_options in [feeds.{feed}]")
+    if isinstance(error, FileNotFoundError) and not _is_unanswered(causes[0]):
+        return FeedNotReady.of(missing, f"Wait for it, or correct the path in [feeds.{feed}] or the as-of date")
+    return FeedNotReady.of(f"it cannot be reached ({reason})", f"Wait for it, or check the address in [feeds.{feed}]")
 
 
-def _http_status(error: Exception) -> int | None:
-    """fsspec calls any failure of a web server a missing file, and keeps the true one as its cause."""
-    return next((status for cause in _causes(error) if isinstance(status := getattr(cause, "status", None), int)), None)
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__
 
 
-def _is_unreachable(error: Exception) -> bool:
-    return any(
-        type(cause).__module__.startswith("aiohttp") and not hasattr(cause, "status") for cause in _causes(error)
-    )
+def _by_status(error: BaseException, feed: str) -> DataError | None:
+    status, code = _status_and_code(error)
+    if status is None or (status == 404 and code != "NoSuchBucket"):
+        return None
+    answer = f"the server answered {status} {code}".strip()
+    if status_may_pass(status) or code in _STORE_MAY_RECOVER:
+        return FeedNotReady.of(answer, "Wait for it to recover")
+    if status in (401, 403, 407):
+        return _no_access(answer, feed)
+    return DataError.of(answer, f"Correct the path or storage_options in [feeds.{feed}]")
 
 
-def _is_bad_sql(error: Exception, driver_error: Exception) -> bool:
-    """Whether the query or the database's address is wrong."""
-    if isinstance(driver_error, sqlite3.Error):
-        return not re.search("locked|busy|disk I/O", str(driver_error))
-    state = str(getattr(driver_error, "sqlstate", None) or "")
-    names = {kind.__name__ for kind in type(error).__mro__}
-    is_unsent = type(error).__name__ == "StatementError"  # a parameter that nothing binds
-    return bool(
-        is_unsent
-        or state.startswith(_BAD_SQL_STATES)
-        or names & _BAD_SQL_ERRORS
-        or _BAD_SQL_MESSAGE.search(str(driver_error))
-    )
+def _status_and_code(error: BaseException) -> tuple[int | None, str]:
+    """The HTTP status of a failure, with its standard name or the object store's."""
+    response = getattr(error, "response", None)
+    code = ""
+    if isinstance(response, dict):  # S3
+        status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        code = str(response.get("Error", {}).get("Code", ""))
+    else:
+        found = (getattr(holder, name, None) for holder in (error, response) for name in ("status", "status_code"))
+        status = next(filter(None, found), None)
+    if not isinstance(status, int) or status < 300:
+        return None, ""
+    return status, code if code.isalpha() else next((known.phrase for known in HTTPStatus if known == status), "")
+
+
+def _by_class(error: BaseException, feed: str) -> DataError | None:
+    name = type(error).__name__
+    if _REFUSED_LOGIN.search(name) or (name == "error_perm" and str(error).startswith("530")):  # the last is FTP's
+        return _no_access(f"the login failed, {name}", feed)
+    if name == "SSLCertVerificationError":
+        return DataError.of("the server's certificate is not trusted", "Name its authority's file in SSL_CERT_FILE")
+    if isinstance(error, PermissionError):
+        return DataError.of("permission to read it is denied", "Give the account that runs Ballast access to it")
+    if isinstance(error, OSError) and "SSL" not in name and error.errno in _LASTING_ERRNOS:
+        return DataError.of(f"it cannot be read ({_reason(error)})", f"Correct the path in [feeds.{feed}]")
+    if name.startswith("InvalidU"):  # InvalidURL and its kin
+        return DataError.of("its address is not a valid URL", f"Correct the path in [feeds.{feed}]")
+    if isinstance(error, ValueError) and str(error).startswith("Protocol not known"):
+        cure = f"Start the path in [feeds.{feed}] with one that fsspec knows, such as s3://, https:// or sftp://"
+        return DataError.of("its protocol is not known", cure)
+    return None
+
+
+def _no_access(reason: str, feed: str) -> DataError:
+    cure = f"Correct the credentials in feeds.{feed}.storage_options, or have them given access"
+    return DataError.of(f"access is refused ({reason})", cure)
+
+
+def _is_unanswered(error: BaseException) -> bool:
+    """Whether the server was never heard, so that nothing is known of the file."""
+    if isinstance(error, FileNotFoundError):
+        return False
+    return isinstance(error, OSError) or bool(re.search("Connect|Timeout|Payload", type(error).__name__, re.I))
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, TypeError) and (option := _UNKNOWN_OPTION.search(str(error))):
+        return f"there is no option '{option[1]}'"
+    name = type(error).__name__
+    if isinstance(error, OSError) and "SSL" not in name and error.errno in errno.errorcode:
+        return os.strerror(error.errno or 0)
+    return "the host's name is not known" if name == "gaierror" else name

@@ -2,16 +2,18 @@
 
 import hashlib
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
 from ballast.feeds.config import Config
 from ballast.feeds.fetching.databases import run_query
-from ballast.feeds.fetching.failures import explained
-from ballast.feeds.fetching.files import file_exists, read_file
-from ballast.feeds.fetching.secrets import Secrets
-from ballast.schemas.errors import BallastError, DataError, FeedNotReady
+from ballast.feeds.fetching.failures import file_failure
+from ballast.feeds.fetching.files import look_for, read_path
+from ballast.feeds.fetching.secrets import reveal_text
+from ballast.schemas.errors import BallastError, ConfigError, DataError
 
 _DATE_PLACEHOLDER = re.compile(r"\{as_of(?::(?P<format>[^}]*))?\}")  # {as_of} or {as_of:%Y%m%d}
 
@@ -32,25 +34,45 @@ def fetch(name: str, config: Config, as_of: date) -> Source:
     """The feed's bytes. A failure that waiting may cure is a `FeedNotReady`."""
     options = config.settings.feeds[name]
     location = _dated(options.path, as_of) if options.path else f"query of feeds.{name}"
-    secrets = Secrets()
     try:
-        if options.marker:
-            marker = _dated(options.marker, as_of)
-            if not file_exists(_dated(secrets.reveal(options.marker), as_of), options, config, secrets):
-                cause = f"its marker {marker} is not there"
-                raise FeedNotReady.of(cause, "Wait for the feed to be completed", feed=name, file=location)
-        if options.path:
-            data = read_file(_dated(secrets.reveal(options.path), as_of), options, config, secrets)
-        else:
-            database = secrets.reveal(options.database or "")
-            data = run_query(database, options.query or "", config.folder, as_of)
+        _check_marker(name, config, as_of)
+        return Source(location, _content(name, config, as_of))
     except DataError as error:
-        raise type(error)(replace(fault, feed=name, file=fault.file or location) for fault in error.faults) from None
-    except BallastError:
+        failure: BallastError = type(error)(replace(fault, feed=name, file=location) for fault in error.faults)
+    except ImportError as error:
+        cure = "Install it; Ballast's `s3` and `sql` extras bring those for S3 and PostgreSQL"
+        failure = ConfigError(f"feeds.{name} needs a library: {error}. {cure}.")
+    raise failure  # out here, it keeps no link to a library's error, which may quote a secret
+
+
+def _check_marker(name: str, config: Config, as_of: date) -> None:
+    options = config.settings.feeds[name]
+    if options.marker:
+        with _explained(name, missing=f"its marker {_dated(options.marker, as_of)} is not there"):
+            look_for(_address(options.marker, as_of), options, config)
+
+
+def _content(name: str, config: Config, as_of: date) -> bytes:
+    options = config.settings.feeds[name]
+    with _explained(name, missing="the file does not exist"):
+        if options.path:
+            return read_path(_address(options.path, as_of), options, config)
+        return run_query(name, reveal_text(options.database or ""), options.query or "", config.folder, as_of)
+
+
+@contextmanager
+def _explained(name: str, missing: str) -> Iterator[None]:
+    try:
+        yield
+    except (BallastError, ImportError):
         raise
-    except Exception as error:  # each file system and database driver has error classes of its own
-        raise explained(error, name, location, secrets) from None
-    return Source(location, data)
+    except Exception as error:  # each file system has error classes of its own
+        raise file_failure(error, name, missing) from None
+
+
+def _address(setting: str, as_of: date) -> str:
+    """Where a path leads. That may be a secret, so messages name the setting."""
+    return _dated(reveal_text(setting), as_of)
 
 
 def _dated(template: str, as_of: date) -> str:

@@ -1,83 +1,74 @@
-"""The further columns of a file that the bank's own expectations read, each typed as its rules speak of it."""
+"""The further columns of a file that the bank's own expectations read."""
 
-import re
-from datetime import date
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ballast.feeds.reading.cells import is_blank, matches, tidy
-from ballast.feeds.reading.dates import read_dates
-from ballast.feeds.reading.headers import find_column
+from ballast.feeds.reading.headers import find_column, map_columns
 from ballast.feeds.reading.numerals import Numerals
+from ballast.feeds.reading.rule_comparisons import Comparison, comparisons_of, named_columns
+from ballast.feeds.reading.rule_conditions import condition_of
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.columns import Column, Kind
-from ballast.schemas.settings import Expectation
+from ballast.schemas.columns import Column, Contract
 
-COMPARED = ("min_value", "max_value", "value_set", "value_pairs_set")
-_ABOUT_SPELLING = re.compile(r"regex|like_?pattern|length|strftime|parseable|json", re.I)
-_COUNTS = re.compile(r"length|count|proportion", re.I)  # their bounds are not values of the column
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]00:00:00)?")
-_IN_CONDITION = re.compile(r"""col\(["']([^"']+)["']\)|`([^`]+)`|(?<!["'\w])([A-Za-z_]\w*)(?=\s*(?:[=!<>]|in\b|\.))""")
+_CODE = r"^0\d|^\d{16}"  # a leading zero, or more digits than a double holds
 
 
-def columns_of(rule: Expectation) -> list[str]:
-    """Those that it tests."""
-    arguments = rule.model_extra or {}
-    listed = arguments.get("column_list")
-    names = [arguments.get(key) for key in ("column", "column_A", "column_B")]
-    return [name for name in (*names, *(listed if isinstance(listed, list) else ())) if isinstance(name, str)]
-
-
-def compared_values(rule: Expectation) -> list[object]:
-    """The values that it holds cells against."""
-    if _COUNTS.search(rule.type):
-        return []
-    given = [(rule.model_extra or {}).get(key) for key in COMPARED]
-    while any(isinstance(value, list) for value in given):
-        given = [each for value in given for each in (value if isinstance(value, list) else [value])]
-    return [value for value in given if value is not None]
-
-
-def is_a_date(value: object) -> bool:
-    """A run's manifest keeps a date as its text, so the two must mean the same."""
-    return isinstance(value, date) or (isinstance(value, str) and bool(_ISO_DATE.fullmatch(value)))
-
-
-def columns_in_own_rules(sheet: Sheet, reading: Reading) -> dict[Column, int]:
-    """Each with its place in the file. One that the file lacks is left for its rule to report."""
-    rules: dict[str, list[Expectation]] = {}
-    for rule in reading.options.expectations:
-        for name in columns_of(rule):
-            rules.setdefault(name, []).append(rule)
-        for groups in _IN_CONDITION.findall(str((rule.model_extra or {}).get("row_condition", ""))):
-            rules.setdefault("".join(groups), [])
+def columns_in_own_rules(sheet: Sheet, reading: Reading) -> dict[str, Column]:
+    """A column is read as numbers only if no rule needs it as it is written."""
+    rules = reading.options.expectations
+    comparisons = [comparison for rule in rules for comparison in comparisons_of(rule)]
+    for condition in filter(None, (condition_of(rule, reading.feed) for rule in rules)):
+        comparisons += condition.comparisons()
+    names = [name for rule in rules for name in named_columns(rule)]
+    names += [name for comparison in comparisons for name in comparison.columns]
+    cells = _further_cells(sheet, reading, names) if names else {}
     columns = {}
-    for name, own in rules.items():
-        index = (
-            None if reading.contract.get(name) else find_column(sheet.headers, reading.options.mapped.get(name, name))
-        )
-        if index is not None:
-            columns[Column(name, _kind(own, tidy(sheet.columns[index]), reading))] = index
+    for name in cells:
+        uses = [comparison for comparison in comparisons if name in comparison.columns]
+        is_text = any(_needs_text(use, cells, reading.contract) for use in uses)
+        is_number = _is_plain(cells[name]) or any(use.ordered and use.sort == "number" for use in uses)
+        columns[name] = Column(name, "number" if is_number and not is_text else "text")
     return columns
 
 
-def _kind(rules: list[Expectation], cells: pa.Array, reading: Reading) -> Kind:
-    values = [value for rule in rules for value in compared_values(rule)]
-    partners = [reading.contract.get(name) for rule in rules for name in columns_of(rule)]
-    if any(map(is_a_date, values)) or any(column and column.kind == "date" for column in partners):
-        return "date"
-    if any(_ABOUT_SPELLING.search(rule.type) for rule in rules) or any(isinstance(value, str) for value in values):
-        return "text"
-    if any(column and not column.numeric for column in partners):
-        return "text"
-    stated = cells.filter(~is_blank(cells))
-    is_code = matches(stated, r"^0\d").any() and not values
-    numerals = Numerals.of(stated)
-    if not is_code and any(not np.isnan(numerals.read(mark, Column("", "number")).values).any() for mark in ".,"):
-        return "number"
-    is_compared = any(len(columns_of(rule)) > 1 for rule in rules)
-    return (
-        "date" if is_compared and not is_code and not np.isnat(read_dates(stated, None, 2100).values).any() else "text"
-    )
+def _further_cells(sheet: Sheet, reading: Reading, names: list[str]) -> dict[str, pa.Array]:
+    """A header that is known as one of our columns stays ours, or naming it in a rule would take it from the run."""
+    mapped = reading.options.mapped
+    chosen = {ours: theirs for ours, theirs in mapped.items() if reading.contract.get(ours)}
+    places = map_columns(sheet.headers, reading.contract, chosen)
+    recognised = {index for ours, index in places.items() if ours not in chosen}
+    found = {name: find_column(sheet.headers, mapped.get(name, name)) for name in names}
+    return {
+        name: tidy(sheet.columns[index])
+        for name, index in found.items()
+        if index is not None and index not in recognised and not reading.contract.get(name)
+    }
+
+
+def _needs_text(use: Comparison, further: Mapping[str, pa.Array], contract: Contract) -> bool:
+    if use.sort:
+        return use.sort != "number"
+    cells = [further[name] for name in use.columns if name in further]
+    if len(use.columns) == 1:
+        return not use.ordered and _numbers_would_merge(cells[0])
+    ours = [column for column in map(contract.get, use.columns) if column]
+    if ours:
+        return not any(column.numeric for column in ours)
+    has_codes = not use.ordered and any(matches(column, _CODE).any() for column in cells)
+    return has_codes or len(cells) < len(use.columns) or not all(map(_is_plain, cells))
+
+
+def _is_plain(cells: pa.Array) -> bool:
+    return Numerals.of(cells).plain is not None
+
+
+def _numbers_would_merge(cells: pa.Array) -> bool:
+    """Whether two codes, such as 007 and 7, would be one number."""
+    distinct = pc.unique(cells.filter(~is_blank(cells)))
+    numbers = Numerals.of(distinct).plain
+    return numbers is not None and len(np.unique(numbers)) < len(distinct) and bool(matches(distinct, _CODE).any())
