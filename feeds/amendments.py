@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.prices import BONDS
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.signs import ALL_VALUES, STATE_VALUES, StatedSigns
 from ballast.feeds.reading.understanding import Readings
@@ -24,7 +25,10 @@ _CDS_DIRECTIONS = {"long": 1, "sell": 1, "short": -1, "buy": -1}
 def amend(feed: str, row: Terms, terms: Terms, known: Readings) -> tuple[Terms, list[FeedProblem]]:
     """The row with the terms in place of its own, and what the user must know of that."""
     stale = [name for name, successor in _SUPERSEDED_BY[feed].items() if successor in terms]
-    amended = {name: cell for name, cell in row.items() if name not in stale} | terms
+    if feed == "positions":
+        stale += _outdated_by_quote(row, terms)
+    row = {name: cell for name, cell in row.items() if name not in stale}
+    amended = row | terms
     if feed == "loans":
         return amended, []
     resized, problems = _resized_values(row, terms, known)
@@ -34,6 +38,20 @@ def amend(feed: str, row: Terms, terms: Terms, known: Readings) -> tuple[Terms, 
 def _number(row: Terms, name: str) -> float:
     cell = row.get(name)
     return cell if isinstance(cell, float) else np.nan
+
+
+def _has_price_per_100(row: Terms) -> bool:
+    return row.get("instrument", "bond") in BONDS and not any(re.match(STATE_VALUES, name) for name in row)
+
+
+def _outdated_by_quote(row: Terms, terms: Terms) -> list[str]:
+    """Of a bond's notional, market value and price, the one that must follow from the other two."""
+    amended = row | terms
+    if not {"notional", "market_value", "price"} <= amended.keys() or not _has_price_per_100(amended):
+        return []
+    if "market_value" in terms:
+        return ["price"]
+    return ["market_value"] if "price" in terms or "notional" not in row else []
 
 
 def _resized_values(row: Terms, terms: Terms, known: Readings) -> tuple[Terms, list[FeedProblem]]:
@@ -72,6 +90,14 @@ def _terms_left_behind(row: Terms, terms: Terms) -> Iterator[FeedProblem]:
         if "market_value" not in terms and any(re.match(STATE_VALUES, name) for name in row):
             cause = "the position has its own values, and keeps its market value under the new rating"
             yield FeedProblem(cause, "Give the new market_value too", column="rating", severity="warning")
+    if (
+        "price" in terms
+        and "market_value" in row
+        and "market_value" not in terms
+        and not _has_price_per_100(row | terms)
+    ):
+        cause = "the position keeps its market value, since only a bond with no values of its own has a price per 100"
+        yield FeedProblem(cause, "Give the new market_value too", column="price", severity="warning")
     keeps_a_value = bool(row.get("market_value")) and "market_value" not in terms
     if row.get("instrument") == "cds" and "side" in terms and keeps_a_value:
         before = _CDS_DIRECTIONS.get(str(row.get("side")), 1 if _number(row, "notional") > 0 else -1)

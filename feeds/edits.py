@@ -9,6 +9,7 @@ import pandas as pd
 
 from ballast.feeds.amendments import Terms, amend
 from ballast.feeds.reading.change_files import ACTIONS, OWNER_COLUMN
+from ballast.feeds.reading.prices import FROM_PRICE, with_priced_amounts, without_priced_amounts
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.understanding import Readings
 from ballast.schemas.contracts import CONTRACTS
@@ -48,7 +49,7 @@ def edit_table(table: pd.DataFrame, changes: pd.DataFrame, rules: FeedRules) -> 
     table = table.reset_index(drop=True)
     named = _may_be_named(table, changes, rules.feed)
     editor = _Editor(rules, next_place=len(table))
-    for place, terms in _rows_of(table[named]):
+    for place, terms in _rows_of(without_priced_amounts(table[named])):
         editor.put(_Row(terms, place))
     problems = [
         replace(problem, rows=[number])
@@ -59,6 +60,8 @@ def edit_table(table: pd.DataFrame, changes: pd.DataFrame, rules: FeedRules) -> 
     rows = list(editor.rows.values())
     types = {**changes.drop(columns="action", errors="ignore").dtypes, **table.dtypes}
     edited = pd.DataFrame([row.terms for row in rows], [row.place for row in rows], list(types)).astype(types)
+    if rules.feed == "positions" and (FROM_PRICE in table or "price" in changes):
+        edited = with_priced_amounts(edited)
     merged = pd.concat([table[~named], edited]).sort_index()
     changed_by = pd.Series({row.place: row.changed_by for row in rows}, dtype=int).reindex(merged.index, fill_value=0)
     return Edited(merged.reset_index(drop=True), changed_by.to_numpy(), _gathered(problems))

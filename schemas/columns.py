@@ -53,6 +53,8 @@ class Contract:
     """The column whose sum is reconciled."""
     either: tuple[tuple[str, ...], ...] = ()
     """Groups of columns, of each of which one must be there."""
+    classic: bool = False
+    """Whether blanks, units and likely columns are told as version 1.0 told them, for a run of that version."""
 
     @property
     def names(self) -> list[str]:

@@ -60,7 +60,9 @@ _YES_OR_NO = {"yes": ("y", "true", "1", "1.0"), "no": ("n", "false", "0", "0.0")
 
 _DATE = required("date", "date", "Business date", synonyms=DATE_HEADERS)
 _DESK = Column("desk", "name", "Trading desk", synonyms=("trading desk",))
-_MATURITY = Column("maturity", "date", "Maturity date", synonyms=("maturity date", "expiry", "expiry date", "end date"))
+_MATURITY = Column(
+    "maturity", "date", "Maturity date, or `Perpetual`", synonyms=("maturity date", "expiry", "expiry date", "end date")
+)
 _SECTOR = Column("sector", "name", "Sector, for its factor", synonyms=("industry",))
 _REGION = Column("region", "name", "Region, for its factor")
 _CURRENCY = Column("currency", "text", "Currency of the row's amounts; the book's if absent", synonyms=("ccy",))
@@ -118,6 +120,12 @@ CONTRACTS = {
                 "amount",
                 "Clean value today, negative for a short",
                 synonyms=("mv", "mtm", "fair value"),
+            ),
+            Column(
+                "price",
+                "number",
+                "A bond's clean price per 100 of notional; with one of the two amounts, it gives the other",
+                synonyms=("clean price",),
             ),
             Column(
                 "side",

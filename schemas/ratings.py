@@ -9,15 +9,26 @@ from ballast.schemas.names import name_key
 # The letter grades that have three notches: the name at S&P and Fitch, and the name at Moody's.
 _MOODYS_GRADES = {"AA": "AA", "A": "A", "BBB": "BAA", "BB": "BA", "B": "B", "CCC": "CAA"}
 _MOODYS_NOTCHES = {"+": "1", "": "2", "-": "3"}
+_DBRS_NOTCHES = {"(HIGH)": "+", "(H)": "+", "(LOW)": "-", "(L)": "-"}
 NOTCHES = ("AAA", *(grade + sign for grade in _MOODYS_GRADES for sign in _MOODYS_NOTCHES), "CC", "C", "D")
 _OTHER_SPELLINGS = {
     "CCC": ("CCC/C", "CCC-C", "CCC/CC", "CCCTOC", "CAA-C", "CAA/C", "CS"),
     "CC": ("CA", "CA-C", "CA/C"),
-    "D": ("SD", "RD", "DD", "DDD", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"),
+    "D": ("SD", "RD", "DD", "DD+", "DD-", "DDD", "DDD+", "DDD-", "D/SD", "SD/D", "DEF", "DEFAULT", "DEFAULTED"),
     "NR": ("", "NR", "N.R", "WR", "WD", "NA", "UNRATED", "NOTRATED", "WITHDRAWN"),
 }
-# What agencies write around a rating: provisional before it; watch, outlook, structured or unsolicited after it.
-_QUALIFIERS = re.compile(r"^\(P\)|(/?\*[+-]?|\((SF|EXP|P|U|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U)+$")
+# What agencies and vendors write before a rating: whose it is, and that it is provisional.
+_PREFIXES = r"^((S&P|MOODY'?S|FITCH|DBRS):?)?(\(P\))?"
+_OUTLOOK = r"(CREDIT)?(WATCH|CW|OUTLOOK)?(STABLE|NEG(ATIVE)?|POS(ITIVE)?|DEV(ELOPING)?)(OUTLOOK|WATCH)?"
+# And after it: watch, outlook with any short-term rating, structured, unsolicited, hybrid or expected.
+_SUFFIXES = (
+    r"/?\*[+-]?|\((SF|EXP|E|P|U|HYB|PRELIM|NEG\w*|POS\w*|STA\w*|DEV\w*)\)|RW[NPE]|SF|PI|U|PRELIM"
+    rf"|\({_OUTLOOK}\)|[/,;]?{_OUTLOOK}(/(A-[123]\+?|[BC]|--|NR))?|((?<=[123+-])|(?<=AA|BB|CC))[EP]"
+)
+_QUALIFIERS = re.compile(rf"{_PREFIXES}|({_SUFFIXES}){{1,4}}$")
+# Notches that only vendors' composites have. A bank's own scale may have them as grades, so they are no spellings.
+_COMPOSITE_NOTCHES = {"CC+": "CC", "CC-": "CC", "C+": "C", "C-": "C"}
+_MOST_OWN_STATES = 2  # on a scale that is otherwise an agency's
 # The other names of a withdrawn rating, alone or joined, in letters only: Withdrawals, Rating withdrawn, NR/WR.
 _NO_RATING = r"(RATINGS?)?(WITHDRAW(N|ALS?)|WITHDR|WDR|WR|WD|NR|NOTRATED|UNRATED)(RATINGS?|RATES?)?"
 _WITHDRAWN = re.compile(rf"{_NO_RATING}((OR|AND)?{_NO_RATING})*")
@@ -31,6 +42,8 @@ def _all_spellings() -> dict[str, str]:
         spellings[moodys_grade] = grade
         for sign, digit in _MOODYS_NOTCHES.items():
             spellings[moodys_grade + digit] = grade + sign
+        for word, sign in _DBRS_NOTCHES.items():
+            spellings[grade + word] = grade + sign
     for rating, others in _OTHER_SPELLINGS.items():
         spellings.update(dict.fromkeys(others, rating))
     return spellings
@@ -47,8 +60,24 @@ def agency_rating(label: str) -> str | None:
         return _SPELLINGS[text]
     if _WITHDRAWN.fullmatch(_PUNCTUATION.sub("", text)):
         return "NR"
+    if label in ("Ae", "Be"):  # expected; in capitals they are countries
+        return label[0]
     unqualified = _QUALIFIERS.sub("", text)
     return _SPELLINGS.get(unqualified) if unqualified else None
+
+
+def notch_of(label: str) -> str | None:
+    """The same for a position's or a loan's rating, which may be a vendor's composite."""
+    return agency_rating(label) or _COMPOSITE_NOTCHES.get(_QUALIFIERS.sub("", name_key(label).upper()))
+
+
+def own_states(scale: Sequence[str]) -> list[str]:
+    """The states that make a scale the bank's own. A plain word or two, such as GOV beside BBB, do not."""
+    own = [state for state in scale if agency_rating(state) is None]
+    words = [word for state in own for word in state.split()]
+    are_plain = all(word.isalpha() and len(word) > 2 and agency_rating(word) is None for word in words)
+    are_few = len(own) <= _MOST_OWN_STATES and len(scale) > 3 * len(own)
+    return [] if are_plain and are_few and "BBB" in map(agency_rating, scale) else own
 
 
 def find_state(label: str, scale: Sequence[str]) -> int | None:
@@ -56,16 +85,16 @@ def find_state(label: str, scale: Sequence[str]) -> int | None:
     names = [name_key(state) for state in scale]
     if name_key(label) in names:
         return names.index(name_key(label))
-    rating = agency_rating(label)
+    rating = notch_of(label)
     states = [agency_rating(state) for state in scale]
     if rating == "D":
         return states.index("D") if "D" in states else None
     if rating is None or rating == "NR":
         return None
-    if None in states:  # on a bank's own scale, "B1" is a grade of its own and not Moody's name for B+
+    if own_states(scale):  # on a bank's own scale, "B1" is a grade of its own and not Moody's name for B+
         return None
     nearest_first = [rating, rating.rstrip("+-")]
-    if rating in ("CC", "C"):
+    if rating in ("CC", "C") and None not in states:  # a state of the bank's own may be meant for them
         nearest_first += ["CC", "CCC-", "CCC"]
     return next((states.index(notch) for notch in nearest_first if notch in states), None)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
 from ballast.schemas.columns import HUGE, Column, Contract
+from ballast.schemas.market_contracts import MARKET_DATA
 
 
 class GradedRule(NamedTuple):
@@ -18,7 +19,19 @@ GRADED_RULES = {
         "error", "A position's side and own values contradict each other. As a warning, the values are taken as given"
     ),
     "matured": GradedRule("error", "A position has matured. As a warning, it is priced with one day to run"),
-    "price": GradedRule("error", "A bond's market value is under 0.5% or over 300% of its notional"),
+    "price": GradedRule(
+        "error", "A bond's market value is under 0.5% or over 300% of its notional, or its price is not from 2 to 300"
+    ),
+    "price_gap": GradedRule(
+        "error", "A bond's notional, market value and price disagree. As a warning, the two amounts are used"
+    ),
+    "price_use": GradedRule(
+        "warning", "Market values come from a price that the settings do not name, or a row's price cannot be used"
+    ),
+    "term_unit": GradedRule("warning", "Maturities with no stated unit look like months or days, and not years"),
+    "levels": GradedRule("error", "P&L looks like prices, or `fill` makes up levels"),
+    "running_total": GradedRule("warning", "P&L looks like a running total"),
+    "holiday": GradedRule("warning", "A day with no VaR or no P&L was skipped"),
     "stale_pnl": GradedRule("error", "P&L ends more than `market.pnl_max_age_days` before the as-of date"),
     "control": GradedRule("error", "`control_rows` or `control_total` does not match"),
     "total_row": GradedRule(
@@ -43,7 +56,7 @@ GRADED_RULES = {
     "turnover": GradedRule("error", "An SME's turnover is negative or over 1,000, so is hardly in millions of euros"),
     "blank": GradedRule("warning", "An optional value is blank in some rows, so its default applies there"),
     "skipped": GradedRule("warning", "A row with a single text cell was skipped as a heading or a footnote"),
-    "near_miss": GradedRule("warning", "An unused column is named almost like one of ours"),
+    "near_miss": GradedRule("warning", "An unused column is named almost like one of ours, or holds product types"),
     "lookalike": GradedRule("warning", "A header such as `PD` or `Seniority` is not used, since its cells do not fit"),
     "encoding": GradedRule("warning", "The file is not UTF-8 and was read as Windows-1252"),
     "unchanged": GradedRule("warning", "A daily feed is byte for byte the previous business date's"),
@@ -97,7 +110,7 @@ def suite(feed: str, contract: Contract, present: Collection[str]) -> list[Rule]
         if column.name not in present:
             continue
         if not column.blank_ok:
-            rules.append(_never_blank(feed, column))
+            rules.append(_never_blank(feed, contract, column))
         if column.numeric:
             rules.append(_within_bounds(feed, column))
         if column.choices:
@@ -108,13 +121,17 @@ def suite(feed: str, contract: Contract, present: Collection[str]) -> list[Rule]
     return rules
 
 
-def _never_blank(feed: str, column: Column) -> Rule:
+def _never_blank(feed: str, contract: Contract, column: Column) -> Rule:
+    cure = f"Fill it in, or give blanks a value with fill = {{ {column.name} = … }} in [feeds.{feed}]"
+    is_market_rate = feed in MARKET_DATA and column.numeric
+    if is_market_rate or column.name in (contract.amount, *contract.key[:1], "issuer"):  # no one value fits them all
+        cure = "Give it, or leave the row out with `where`"
     return Rule(
         name="missing",
         expectation="expect_column_values_to_not_be_null",
         arguments={"column": column.name},
         cause="is blank",
-        cure=f"Fill it in, or give blanks a value with fill = {{ {column.name} = … }} in [feeds.{feed}]",
+        cure=cure,
     )
 
 

@@ -17,6 +17,7 @@ _CORRECTIONS = {
     "signs": "A position's sign was misread: a derivative keeps its own values, and its notional follows them.",
     "withdrawals": "A matrix's column of withdrawn ratings was not read as NR.",
     "total_as_a_name": "An issuer called Total lost its factor loadings, as if its row were a sum.",
+    "set_aside": "A row was set aside for a rating, a date or a blank in a spelling that is now read.",
     "negative_charge": "A charge, or a bucket's, was negative. None is below 0 now.",
     "flat_position": "What rounding left of a flat position counted as a loss.",
     "missing_desk": "A desk or a date was missing from VaR or stressed VaR, and the gap lowered a figure.",
@@ -40,6 +41,7 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
         "signs": _read_otherwise(then, now, "positions", f"^notional$|{ALL_VALUES}"),
         "withdrawals": _took_withdrawals_for_a_rating(then),
         "total_as_a_name": _read_otherwise(then, now, "factor_loadings"),
+        "set_aside": _rows_set_aside(now) < _rows_set_aside(then),
         "negative_charge": min(now_zero, default=0) < -_DUST or (in_regulatory_view and min(earlier, default=0) < 0),
         "flat_position": any(abs(stored) <= _DUST for stored in now_zero),
         "missing_desk": has_desk_gaps(now.tables, now.settings, now.as_of),
@@ -49,6 +51,10 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
         "loan_stress": now.has("credit") and any(each.figure.startswith("scenarios.") for each in differences),
     }
     return [Correction(name=name, description=text) for name, text in _CORRECTIONS.items() if applies[name]]
+
+
+def _rows_set_aside(book: Book) -> int:
+    return sum(facts.rows.set_aside or 0 for facts in book.quality.feeds.values() if facts.rows)
 
 
 def _has_own_meaning_of_default(book: Book) -> bool:

@@ -1,6 +1,7 @@
 """How a run that an earlier version stored is read today: with that version's settings and columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ballast.schemas.columns import Contract
 from ballast.schemas.contracts import CONTRACTS, feed_kind
@@ -12,9 +13,13 @@ from ballast.schemas.stored import Manifest
 _IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata"}
 _CREDIT_OF_1_0 = {"simulation": "classic", "own_loadings": False, "irb_pd_floors": {"corporate": 0.0003}}
 _STRESS_OF_1_0 = {"idle_shocks": "warning"}
-_COLUMNS_AFTER_1_0 = {"positions": ("seniority", "pd", "group"), "loans": ("asset_class", "turnover", "group")}
+_COLUMNS_AFTER_1_0 = {"positions": ("seniority", "pd", "group", "price"), "loans": ("asset_class", "turnover", "group")}
 # Its later rules, which never stop one of its runs.
-RULES_AFTER_1_0 = ("side", "missing_desk", "stale_stressed_var")
+RULES_AFTER_1_0 = (
+    *("side", "missing_desk", "stale_stressed_var"),
+    *("price_gap", "price_use", "term_unit", "levels", "running_total", "holiday"),
+    *("rate_unit", "missing_tenor", "old_market_data", "fx_inverted", "fx_level", "worksheet", "formula"),
+)
 
 
 def is_of_version_1_0(manifest: Manifest) -> bool:
@@ -38,7 +43,9 @@ def settings_of(manifest: Manifest) -> Figures:
 def contract_of(manifest: Manifest, feed: str) -> Contract:
     """A column that the run's version did not know was unused then, and so stays unused."""
     contract = CONTRACTS[feed_kind(feed)]
-    return contract.without(_COLUMNS_AFTER_1_0.get(feed, ())) if is_of_version_1_0(manifest) else contract
+    if not is_of_version_1_0(manifest):
+        return contract
+    return replace(contract.without(_COLUMNS_AFTER_1_0.get(feed, ())), classic=True)
 
 
 def later_findings(manifest: Manifest, findings: Sequence[Finding]) -> list[Finding]:

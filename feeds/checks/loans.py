@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ballast.feeds.checks.lookups import given_cells, is_default_grade, is_on_scale, master_scale
+from ballast.feeds.checks.lookups import given_cells, is_default_grade, is_on_scale, master_scale, off_scale_cure
+from ballast.feeds.reading.cures import scale_advice
 from ballast.feeds.reading.problems import BadCells
-from ballast.feeds.reading.understanding import Readings
+from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.asset_classes import RETAIL
 from ballast.schemas.contracts import MATRIX
 from ballast.schemas.ratings import find_grade
@@ -31,19 +32,26 @@ def check_loans(readings: Readings, today: pd.Timestamp) -> Iterator[BadCells]:
         yield BadCells(lacking, column, "is blank", f"Give {' or '.join(group)}")
     if "undrawn" in table:
         lacking = ~given["ead"] & (table["undrawn"] > 0) & ~given["ccf"]
-        yield BadCells(lacking, "ccf", "is missing for an undrawn amount", "Give it, or set defaults = { ccf = 0.75 }")
+        cure = f"Give it, or set {'fill' if 'ccf' in table else 'defaults'} = {{ ccf = 0.75 }}"
+        yield BadCells(lacking, "ccf", "is missing for an undrawn amount", cure)
     if "maturity" in table:
         overdue = (table["maturity"] < today) & ~given["maturity_years"] & ~in_default & ~classes.isin(RETAIL)
         cause = "has passed, so the remaining maturity is 0"
         yield BadCells(overdue, "maturity", cause, "Check whether it is in default", rule="overdue")
     if "turnover" in table:
         unlikely = (classes == "sme") & ((table["turnover"] < 0) | (table["turnover"] > _NO_SMES_TURNOVER))
-        cure = "If it is in euros, set scale = { turnover = 0.000001 } in [feeds.loans], and for thousands 0.001"
+        cure = _turnover_cure(readings["loans"], table["turnover"][classes == "sme"].dropna())
         yield BadCells(unlikely, "turnover", "is no SME's turnover in millions", cure, rule="turnover", separable=False)
     if "rating" in table:
         pd_from_grade = given["rating"] & ~given["pd"] & ~in_default & ~is_default_grade(table["rating"], readings)
         if pd_from_grade.any():
             yield from _check_grades(table["rating"], pd_from_grade, readings)
+
+
+def _turnover_cure(reading: Reading, turnovers: pd.Series) -> str:
+    if reading.has_unit("turnover") or (turnovers > _NO_SMES_TURNOVER).sum() <= len(turnovers) / 2:
+        return "Correct it, or the facility's asset class"
+    return f"If it is in euros, {scale_advice('loans', reading.options, 'turnover', 1e-6)}, and for thousands 0.001"
 
 
 def _check_grades(ratings: pd.Series, pd_from_grade: pd.Series, readings: Readings) -> Iterator[BadCells]:
@@ -57,4 +65,5 @@ def _check_grades(ratings: pd.Series, pd_from_grade: pd.Series, readings: Readin
         known = [label for label in ratings.dropna().unique() if find_grade(label, grades, pds) is not None]
         on_scale = is_on_scale(ratings, source.facts.states) if source.facts.states else ratings.isin(known)
         unknown = pd_from_grade & ~on_scale
-        yield BadCells(unknown, "rating", f"is not in {source.feed}", "Correct it, or add it there")
+        cure = off_scale_cure(ratings[unknown], source.facts.states or grades, "add it there")
+        yield BadCells(unknown, "rating", f"is not in {source.feed}", cure)

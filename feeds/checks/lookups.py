@@ -6,8 +6,9 @@ import pandas as pd
 
 from ballast.feeds.reading.understanding import Readings
 from ballast.schemas.columns import Contract
+from ballast.schemas.errors import some
 from ballast.schemas.names import name_key
-from ballast.schemas.ratings import agency_rating, find_grade, find_state
+from ballast.schemas.ratings import agency_rating, find_grade, find_state, notch_of, own_states
 
 
 def given_cells(table: pd.DataFrame, contract: Contract) -> pd.DataFrame:
@@ -22,6 +23,18 @@ def is_blank_or_among(names: pd.Series, known: pd.Series) -> pd.Series:
 
 def is_on_scale(ratings: pd.Series, scale: Sequence[str]) -> pd.Series:
     return ratings.isin([rating for rating in ratings.dropna().unique() if find_state(rating, scale) is not None])
+
+
+def off_scale_cure(ratings: pd.Series, scale: Sequence[str], extension: str) -> str:
+    """What to do about ratings that are not on the scale. `extension` says how to put them there."""
+    notches = [notch_of(label) for label in ratings.unique()]
+    own = own_states(scale)
+    if own and any(notches):
+        reason = f"Agencies' spellings do not apply to a scale with states of the bank's own ({some(own)})"
+        return f"{reason}. Write it as the scale does, or map it with `values`"
+    if None in notches:
+        return f"Correct it, or {extension}. Another spelling is read with `rating_suffixes`, `values` or `blanks`"
+    return f"Correct it, or {extension}"
 
 
 def is_rated(ratings: pd.Series, rating: str) -> pd.Series:

@@ -1,23 +1,25 @@
 """Rules on the trading book: each position has a rating on its matrix's scale, and what its valuation needs."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated
+from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated, off_scale_cure
+from ballast.feeds.checks.prices import check_market_values, check_quotes
+from ballast.feeds.reading.dates import perpetual_maturity
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
+from ballast.feeds.reading.rating_columns import agency_headers
 from ballast.feeds.reading.scales import RatingScale, issuer_classes, rating_scales
 from ballast.feeds.reading.signs import STATE_VALUES
-from ballast.feeds.reading.understanding import Readings
+from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.errors import some
 from ballast.schemas.ratings import find_state
 
 _UNPRICED_PRODUCTS = ("securitisation", "other")
 _COUPONS_PER_YEAR = (1, 2, 3, 4, 6, 12)
-_LOWEST_PRICE = 0.005  # market value per unit of notional
-_HIGHEST_PRICE = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,27 +69,34 @@ def describe_positions(readings: Readings) -> TradingBook:
 
 
 def check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp) -> Iterator[Problem]:
+    reading = readings["positions"]
     for scale in book.scales:
-        yield from _check_ratings(book, scale, readings["positions"].settings.irc.unrated)
+        yield from _check_ratings(book, scale, reading)
         yield from _check_own_values(book, scale)
         if "curves" not in readings:
             yield from _check_none_needs_curves(book, scale)
     yield from _check_terms_are_given(book)
     yield from _check_recovery(book)
-    yield from _check_schedule(book, today)
-    if "notional" in book.table and "market_value" in book.table:
-        yield from _check_prices(book)
+    yield from _check_schedule(book)
+    if "maturity" in book.table:
+        yield from _check_maturities(book, reading, today)
+    yield from check_quotes(reading)
+    yield from check_market_values(reading, book.is_priced & (book.products != "cds"))
 
 
-def _check_ratings(book: TradingBook, scale: RatingScale, fallback: str | None) -> Iterator[Problem]:
+def _check_ratings(book: TradingBook, scale: RatingScale, reading: Reading) -> Iterator[Problem]:
+    fallback = reading.settings.irc.unrated
     off_scale = scale.applies & ~is_on_scale(book.ratings, scale.states)
     unrated = is_rated(book.ratings, "NR")
     if not fallback or find_state(fallback, scale.states) is None:
         worst_live_rating = scale.states[-2]
         cure = f'Rate it, or name a fallback: irc.unrated = "{worst_live_rating}"'
+        if agencies := agency_headers(reading.facts.unused_columns or ()):
+            cure = f"To use {some(agencies)} too, list every agency's column in columns = {{ rating = [ … ] }}. {cure}"
         yield BadCells(off_scale & unrated, "rating", "is no rating", cure)
     cause = f"is not on the scale of {scale.feed} ({some(scale.states, 25)})"
-    yield BadCells(off_scale & ~unrated, "rating", cause, "Correct it, or extend the matrix")
+    unknown = off_scale & ~unrated
+    yield BadCells(unknown, "rating", cause, off_scale_cure(book.ratings[unknown], scale.states, "extend the matrix"))
 
 
 def _check_own_values(book: TradingBook, scale: RatingScale) -> Iterator[Problem]:
@@ -114,9 +123,10 @@ def _check_terms_are_given(book: TradingBook) -> Iterator[Problem]:
     priced = book.is_priced
     cure = "Give it market_value and value_<rating> columns"
     yield BadCells(book.needs_pricing & ~priced, "instrument", "is not a product that Ballast prices", cure)
-    for name in ("notional", "maturity"):
-        cure = "Give notional and maturity, or market_value and value_<rating> columns"
-        yield BadCells(priced & ~book.given[name], name, "is missing", cure)
+    cure = "Give notional and maturity, or market_value and value_<rating> columns"
+    others = {"notional": "A bond's price and market_value give it too", "maturity": "For none, write Perpetual"}
+    for name, other_way in others.items():
+        yield BadCells(priced & ~book.given[name], name, "is missing", f"{cure}. {other_way}")
     if "coupon" in book.table:
         lacking = priced & book.products.isin(["bond", "floating"]) & ~book.given["coupon"]
         yield BadCells(lacking, "coupon", "is blank", "Give it, or 0 for a zero-coupon bond")
@@ -134,25 +144,32 @@ def _check_recovery(book: TradingBook) -> Iterator[Problem]:
         yield BadCells(disagree, "lgd", "and the recovery do not add up to 1", "Correct one")
 
 
-def _check_schedule(book: TradingBook, today: pd.Timestamp) -> Iterator[Problem]:
+def _check_schedule(book: TradingBook) -> Iterator[Problem]:
     if "coupons_per_year" in book.table:
         uneven = book.given["coupons_per_year"] & ~book.table["coupons_per_year"].isin(_COUPONS_PER_YEAR)
         cause = "does not divide the year into whole months"
         yield BadCells(uneven, "coupons_per_year", cause, "Use 1, 2, 3, 4, 6 or 12")
-    if "maturity" in book.table:
-        matured = (book.table["maturity"] < today) & ~book.is_equity & ~book.in_default
-        cause = f"is before the as-of date {today:%Y-%m-%d}"
-        yield BadCells(matured, "maturity", cause, "Remove the position, or correct --as-of", rule="matured")
 
 
-def _check_prices(book: TradingBook) -> Iterator[Problem]:
-    """A bond's market value against its notional. A CDS's value may be anything."""
-    value = book.table["market_value"]
-    notional = book.table["notional"]
-    price = (value / notional).where(book.is_priced & (book.products != "cds") & (value != notional))
-    cause = "is zero, or its sign is not the notional's"
-    yield BadCells(price <= 0, "market_value", cause, "Correct it, or leave it blank to use the curve")
-    implausible = (price < _LOWEST_PRICE) | (price > _HIGHEST_PRICE)
-    cause = "is out of all proportion to the notional"
-    cure = "Give the two in the same unit, or set the feed's `scale`"
-    yield BadCells(implausible, "market_value", cause, cure, rule="price", separable=False)
+def _check_maturities(book: TradingBook, reading: Reading, today: pd.Timestamp) -> Iterator[Problem]:
+    maturities = book.table["maturity"]
+    matured = (maturities < today) & ~book.is_equity & ~book.in_default
+    cure = "Remove the position, or correct --as-of"
+    if year := _year_of_two_digits(maturities[matured], reading, today):
+        setting = f"first_year = {year + 1} in [feeds.positions]"
+        cure = f"A two-digit year is read as {year}: if it is {year + 100}, set {setting}. If not, remove the position"
+    yield BadCells(matured, "maturity", f"is before the as-of date {today:%Y-%m-%d}", cure, rule="matured")
+    endless = (
+        book.is_priced & book.products.isin(["cds", "zero"]) & (maturities == pd.Timestamp(perpetual_maturity(today)))
+    )
+    yield BadCells(endless, "maturity", "is perpetual, which no CDS or zero-coupon bond is", "Give its date")
+
+
+def _year_of_two_digits(dates: pd.Series, reading: Reading, today: pd.Timestamp) -> int | None:
+    """The latest past year that the file gives in two digits. Last year counts only alone: it may well be meant."""
+    if "maturity" not in reading.written:
+        return None
+    one_a_year = dates.groupby(dates.dt.year).first()
+    cells = {day.year: str(reading.written["maturity"].cell_of(day)) for day in one_a_year}
+    years = [year for year, cell in cells.items() if year < today.year and not re.search(r"\d{4}", cell)]
+    return max([year for year in years if year < today.year - 1] or years, default=None)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.prices import FROM_PRICE
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.signs import NEGATED_NOTIONAL, NEGATED_VALUES
 from ballast.feeds.reading.understanding import Reading
@@ -41,7 +42,7 @@ def quarantine(reading: Reading, exposure: np.ndarray) -> tuple[Reading, pd.Data
     warnings = tuple(replace(fault, severity="warning") for fault in reading.faults)
     cause = f"{summary} set aside: the table leaves them out"
     notice = FeedProblem(cause, "Correct them and run again", rule="quarantine", severity="warning")
-    cells = table[bad].drop(columns=[NEGATED_NOTIONAL, NEGATED_VALUES], errors="ignore")
+    cells = table[bad].drop(columns=[NEGATED_NOTIONAL, NEGATED_VALUES, FROM_PRICE], errors="ignore")
     rows = cells.astype("str").assign(feed=reading.feed, reason=_reasons(errors), exposure=exposure[bad])
     return replace(reading, faults=warnings).with_problems([notice]), rows.rename_axis("row").reset_index()
 

@@ -6,7 +6,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.checks.series import check_pnl_makes_sense
 from ballast.feeds.checks.var_gaps import check_var_gaps
+from ballast.feeds.reading.cures import scale_advice
+from ballast.feeds.reading.holidays import HOLIDAY
+from ballast.feeds.reading.prices import FROM_PRICE, without_priced_amounts
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import Contract
@@ -33,16 +37,14 @@ def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
         yield from late or check_var_gaps(table, as_of)
     if reading.feed == "pnl" and table["date"].notna().all():
         yield from _check_pnl_is_fresh(table, today, reading.settings.market.pnl_max_age_days)
+        yield from check_pnl_makes_sense(reading, today)
     if "as_of" in table:
         cause = f"is not the run's date, {as_of}"
         yield BadCells(table["as_of"] != today, "as_of", cause, "Wait for today's feed", rule="late", separable=False)
     if reading.feed in ("positions", "loans"):
         yield from _check_defaulted_blanks(table)
     if reading.feed == "positions" and "liquidity_horizon_months" in table:
-        too_long = table["liquidity_horizon_months"] > 12
-        cause = "is over a year, and is held to 12"
-        cure = "If it is in days, set the feed's `scale`"
-        yield BadCells(too_long, "liquidity_horizon_months", cause, cure, rule="long_horizon")
+        yield _check_horizons(reading, table["liquidity_horizon_months"])
     if reading.feed == "var":
         zero_today = (table["var"] == 0) & (table["date"] == today)
         yield BadCells(zero_today, "var", "makes no capital", "Check that the VaR was computed", rule="zero_var")
@@ -51,6 +53,8 @@ def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
 
 def amount_column(table: pd.DataFrame, contract: Contract) -> str:
     """The column that is reconciled, if the feed has one."""
+    if FROM_PRICE in table and "notional" in table and without_priced_amounts(table)["notional"].isna().all():
+        table = table.drop(columns="notional")  # the file has none to add up
     return next((name for name in (contract.amount, "market_value", "drawn") if name in table), "")
 
 
@@ -78,6 +82,16 @@ def _check_pnl_is_fresh(table: pd.DataFrame, today: pd.Timestamp, max_age_days: 
         yield FeedProblem(cause, cure, column="date", rule="stale_pnl")
 
 
+def _check_horizons(reading: Reading, months: pd.Series) -> BadCells:
+    name = "liquidity_horizon_months"
+    cure = "Check it"
+    if reading.contract.classic:
+        cure = "If it is in days, set the feed's `scale`"
+    elif not reading.has_unit(name) and (months > 12).sum() >= months.count() / 2 and not (months < 10).any():
+        cure = f"If these are calendar days, {scale_advice(reading.feed, reading.options, name, 'days')}"
+    return BadCells(months > 12, name, "is over a year, and is held to 12", cure, rule="long_horizon")
+
+
 def _check_defaulted_blanks(table: pd.DataFrame) -> Iterator[Problem]:
     for name in _COLUMNS_WITH_DEFAULTS:
         if name in table:
@@ -89,9 +103,10 @@ def _check_controls(reading: Reading, table: pd.DataFrame) -> Iterator[Problem]:
     control_rows = reading.options.control_rows
     control_total = reading.options.control_total
     cure = "Check that the file is whole"
-    if control_rows is not None and control_rows != table.index.nunique():
-        cause = f"it has {table.index.nunique():,} rows, and control_rows is {control_rows:,}"
-        yield FeedProblem(cause, cure, rule="control")
+    if control_rows is not None:
+        rows = table.index.nunique() + (reading.facts.rows.skipped.get(HOLIDAY, 0) if reading.facts.rows else 0)
+        if rows != control_rows:
+            yield FeedProblem(f"it has {rows:,} rows, and control_rows is {control_rows:,}", cure, rule="control")
     if control_total is not None:
         name = amount_column(table, reading.contract)
         total = table[name].sum() if name else np.nan

@@ -7,7 +7,9 @@ import pyarrow.compute as pc
 from ballast.schemas.names import name_key
 
 _NO_TEXT = pa.array(["", "-", "--", "–", "—", ".", "N/A", "n/a", "#N/A", "NULL", "null"])
-_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), "NA", "na", "n.a.", "NaN", "nan", "NaT", "None"])
+_NOT_AVAILABLE = ("NA", "na", "n.a.", "N.A.", "n.a", "N.A", "N/a", "ND", "n.d.", "..", "...", "---")
+_NOT_A_VALUE = ("NaN", "nan", "Nan", "NAN", "NaT", "None", "none", "NONE", "Null")
+_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), *_NOT_AVAILABLE, *_NOT_A_VALUE])
 _ZERO_WIDTH_SPACE = "[\u200b\ufeff]"
 _ODD_SPACING = (b"  ", b"\t", b"\n", b"\r")
 

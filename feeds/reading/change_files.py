@@ -45,13 +45,15 @@ def read_changes(source: Source, tables: Tables, settings: Settings, as_of: date
 
 
 def _read_as(feed: str, source: Source, settings: Settings, as_of: date, known: Readings) -> Reading:
-    """Any column may be absent. The file is in Ballast's own names and units, though the book's `values` hold."""
+    """Any column may be absent. The file is in Ballast's own names and units, though the book's spellings hold."""
     optional = [replace(column, required=False, blank_ok=True) for column in CONTRACTS[feed].columns]
     action = Column("action", "choice", choices=ACTIONS)
     contract = replace(CONTRACTS[feed], columns=(*optional, action), either=())
     # Not a checked copy: the book may lack the feeds that this one needs, and is then refused for lacking it.
-    words = settings.feeds[feed].values if feed in settings.feeds else {}
-    options = Feed(path=source.location, values={name: words[name] for name in words if contract.get(name)})
+    own = settings.feeds.get(feed) or Feed(path=source.location)
+    words = {name: ours for name, ours in own.values.items() if contract.get(name)}
+    spellings = own.model_dump(include={"blanks", "rating_suffixes", "first_year"})
+    options = Feed(path=source.location, values=words, **spellings)
     plain_settings = settings.model_copy(update={"feeds": settings.feeds | {feed: options}})
     return read_as_stated(Reading.unread(feed, source, plain_settings, contract), as_of, known)
 

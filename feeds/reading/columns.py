@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pandas.api.extensions import ExtensionArray
 
 from ballast.feeds.reading.cells import cell_text, emptied, is_blank, matches, one_spelling, tidy
-from ballast.feeds.reading.dates import read_dates
+from ballast.feeds.reading.dates import perpetual_maturity, read_dates
 from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem, quoted
 from ballast.feeds.reading.understanding import Reading
@@ -20,9 +20,11 @@ from ballast.schemas.names import header_key, name_key
 
 Constant = str | float | np.datetime64
 
+NO_VALUE_CURE = "Correct it. If it stands for no value, list it in the feed's `blanks`"
 _WORKBOOK_NUMBER = r"^(\d+\.\d{3})e0$"  # 1.234, with the exponent that marks a workbook's number cell
 _CONTROL_CHARACTER = r"[\x00-\x1f\x7f-\x9f]"
 _SPREADSHEET_ERROR = r"^#(ERROR|REF|VALUE|DIV/0|NUM|NAME|NULL)[!?]$"
+_TERM = r"(?i)^\d{1,4}([.,]\d+)? ?([dwmy][a-z]*)?$"  # 36 months, 5Y or 2.5
 _YEARS_TO_LATEST_MATURITY = 80  # how far ahead a maturity with a two-digit year may lie
 
 
@@ -96,16 +98,40 @@ def read_date_column(source: FileColumn, reading: Reading, as_of: date) -> DateC
     source = FileColumn(source.column, tidy(source.cells), source.rows)
     formats = reading.options.date_format
     pattern = formats.get(name) if isinstance(formats, dict) else formats
-    years_ahead = _YEARS_TO_LATEST_MATURITY if name == "maturity" else 1
-    dates = read_dates(source.cells, pattern, as_of.year + years_ahead)
+    dates = read_dates(source.cells, pattern, _latest_year(name, reading, as_of), _perpetual(name, as_of))
 
-    cause = "mix day first and month first" if dates.order == "mixed" else "could be day first or month first"
+    cause = "could be day first or month first"
     cure = f'Set date_format = "%d/%m/%Y" or "%m/%d/%Y" in [feeds.{reading.feed}]'
+    if dates.order == "mixed":
+        cause, cure = "mix day first and month first", "Write them all in one order: no `date_format` reads both"
     problems = source.problems(dates.doubtful, cause, cure, separable=False)
     unreadable = np.isnat(dates.values) & ~is_blank(source.cells) & ~dates.doubtful
-    problems += source.problems(unreadable, "is not a date", "Correct it, or set the feed's `date_format`")
+    if unreadable.any():
+        problems += source.problems(unreadable, "is not a date", _date_cure(source, unreadable, reading, pattern))
     values = np.where(dates.doubtful, np.datetime64("NaT"), dates.values)
     return DateColumn(values, dates.order, problems)
+
+
+def _latest_year(name: str, reading: Reading, as_of: date) -> int:
+    if reading.options.first_year:
+        return reading.options.first_year + 99
+    return as_of.year + (_YEARS_TO_LATEST_MATURITY if name == "maturity" else 1)
+
+
+def _perpetual(name: str, as_of: date) -> date | None:
+    return perpetual_maturity(as_of) if name == "maturity" else None
+
+
+def _date_cure(source: FileColumn, unreadable: np.ndarray, reading: Reading, pattern: str | None) -> str:
+    cells = source.cells.filter(unreadable)
+    name = source.column.name
+    if name == "maturity" and reading.contract.get("maturity_years") and matches(cells, _TERM).all():
+        return f'If the column holds terms, map it with columns = {{ maturity_years = "{reading.headers[name]}" }}'
+    if not matches(cells, r"\d").any():
+        return NO_VALUE_CURE
+    if pattern:
+        return f"Write it as {pattern}, or correct the feed's `date_format`"
+    return "Correct it, or set the feed's `date_format`"
 
 
 def read_constant(column: Column, value: object, as_of: date) -> tuple[Constant, list[FeedProblem]]:
@@ -117,7 +143,7 @@ def read_constant(column: Column, value: object, as_of: date) -> tuple[Constant,
         numbers = Numerals.of(cells).read(".", column)
         constant = rescale(numbers.values, np.nan_to_num(numbers.factors, nan=1))[0]
     elif column.kind == "date":
-        dates = read_dates(cells, None, as_of.year + _YEARS_TO_LATEST_MATURITY)
+        dates = read_dates(cells, None, as_of.year + _YEARS_TO_LATEST_MATURITY, _perpetual(column.name, as_of))
         constant = np.datetime64("NaT") if dates.doubtful[0] else dates.values[0]
     else:
         texts, problems = read_text_column(FileColumn(column, cells, rows=np.zeros(1, int)), from_workbook=False)

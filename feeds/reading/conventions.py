@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.lookalikes import is_guessed
+from ballast.feeds.reading.prices import FROM_PRICE, with_priced_amounts
+from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.signs import STATE_VALUES, settle_signs
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.contracts import CONTRACTS
@@ -16,6 +19,9 @@ def apply_conventions(reading: Reading, known: Readings) -> Reading:
     assert reading.table is not None
     table = reading.table
     if reading.feed == "positions":
+        if reading.contract.get("price") == CONTRACTS["positions"].get("price") and "price" in table:
+            table = with_priced_amounts(table)
+            reading = _with_use_of_price(reading, table[FROM_PRICE])
         table, contradictions = settle_signs(classify_other_products(table), known)
         reading = reading.with_problems(contradictions)
     if reading.feed in ("var", "pnl"):
@@ -26,6 +32,17 @@ def apply_conventions(reading: Reading, known: Readings) -> Reading:
                 table = table.assign(**{name: table[name].abs()})
                 reading = reading.with_unit(name, "losses signed negative")
     return reading.with_table(table)
+
+
+def _with_use_of_price(reading: Reading, given: pd.Series) -> Reading:
+    """Without its price a bond would be valued on its curve, so a vendor's column is not put to that use silently."""
+    header = reading.headers.get("price", "price")
+    valued = given == "market_value"
+    if not valued.any() or header == "price" or not is_guessed(reading, "price"):
+        return reading
+    cause = "it is taken as the price per 100 of notional, and gives the market value"
+    cure = f'Confirm with columns = {{ price = "{header}" }}, or `ignore` it to value the bonds on their curves'
+    return reading.with_problems([FeedProblem(cause, cure, column="price", rows=given.index[valued], rule="price_use")])
 
 
 def classify_other_products(table: pd.DataFrame) -> pd.DataFrame:

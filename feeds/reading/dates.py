@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pyarrow as pa
 
-from ballast.feeds.reading.cells import is_blank
+from ballast.feeds.reading.cells import is_blank, matches
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _TIME_OF_DAY = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([AP]M)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)?$", re.I)
@@ -18,6 +18,12 @@ _YEAR_LAST = re.compile(r"(?P<first>\d{1,2})(?P<mark>[-/. ])(?P<second>\d{1,2})(
 _EXCEL_SERIAL = re.compile(r"\d{5}(\.\d+)?")  # 46203
 _ORDINAL_ENDING = re.compile(r"(?<=\d)(st|nd|rd|th)\b")  # of 30th
 _NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d]+")
+# A word, or a date in the year 9999 or 2999, year first, year last or as Excel's serial.
+_PERPETUAL = (
+    r"(?i)^(perp(etual|\.)?|undated|[29]999([-/.]\d\d?[-/.]\d\d?|\d{4})([T ].*)?"
+    r"|.{3,}[-/. ][29]999( .*)?|2958465)$"
+)
+_YEARS_OF_A_PERPETUAL = 100  # what it would pay later is worth next to nothing
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -30,10 +36,19 @@ class Dates:
     """The rows that read two ways, when nothing in the column says which."""
 
 
-def read_dates(cells: pa.Array, pattern: str | None, latest_year: int) -> Dates:
-    """A two-digit year is the latest such year up to `latest_year`. Each distinct text is parsed once."""
+def perpetual_maturity(as_of: date) -> date:
+    """The date that stands for no maturity. It moves once a year, so that the bond is the same from day to day."""
+    return date(as_of.year + _YEARS_OF_A_PERPETUAL, 12, 31)
+
+
+def read_dates(cells: pa.Array, pattern: str | None, latest_year: int, perpetual: date | None = None) -> Dates:
+    """A two-digit year is the latest such year up to `latest_year`. Each distinct text is parsed once.
+
+    `perpetual` is the date for a cell that says so, in a column where one may.
+    """
     encoded = cells.dictionary_encode()
-    texts = encoded.dictionary.to_pylist()
+    is_perpetual = matches(encoded.dictionary, _PERPETUAL) & (perpetual is not None)
+    texts = ["" if endless else text for text, endless in zip(encoded.dictionary.to_pylist(), is_perpetual)]
     text_of_row = encoded.indices.to_numpy()
     year_last = [_YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text)) for text in texts]
     day_first_votes = sum(int(match["first"]) > 12 or match["mark"] == "." for match in year_last if match)
@@ -42,6 +57,7 @@ def read_dates(cells: pa.Array, pattern: str | None, latest_year: int) -> Dates:
 
     values = np.array([_parse(text, pattern, day_first, latest_year) for text in texts], "datetime64[D]")
     values[is_blank(encoded.dictionary)] = np.datetime64("NaT")
+    values[is_perpetual] = perpetual
     undecided = not pattern and bool(day_first_votes) == bool(month_first_votes)  # no evidence, or some both ways
     doubtful = np.array([undecided and _reads_two_ways(match) for match in year_last], bool)
 

@@ -19,6 +19,8 @@ ColumnPlaces = dict[str, int]
 
 _REMARK_IN_BRACKETS = re.compile(r"(.+?)\s*[(\[](.*)[)\]]", re.S)  # Notional (EUR m)
 _TRAILING_UNIT = re.compile(r"(.+?)(?:\s*(?:in )?(%)|[ _](pct|percent|bps?))", re.I | re.S)  # Coupon in %, spread_bp
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+_NEW_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")  # within LoanEAD or EADAmount
 
 
 class HeaderParts(NamedTuple):
@@ -35,6 +37,11 @@ def split_header(header: str) -> HeaderParts:
     if match := _TRAILING_UNIT.fullmatch(text):
         return HeaderParts(match[1], match[2] or match[3])
     return HeaderParts(text, "")
+
+
+def header_words(header: str) -> list[str]:
+    """`LoanEAD_2` as loan, ead and 2."""
+    return [word.casefold() for word in _WORD.findall(_NEW_WORD.sub(" ", unicodedata.normalize("NFKC", header)))]
 
 
 def find_column(headers: list[str], wanted: str | int) -> int | None:
@@ -62,7 +69,7 @@ def header_score(row: list[str], contract: Contract, options: Feed) -> int:
     cells = [cell for cell in row if 0 < len(cell) < 200]
     keys = {header_key(cell) for cell in cells} | {header_key(split_header(cell).name) for cell in cells}
     score = 0
-    for theirs in options.mapped.values():
+    for theirs in (*options.mapped.values(), *_agencies(options)):
         if isinstance(theirs, str) and header_key(theirs) in keys:
             score += 3
     for column in contract.columns:
@@ -74,6 +81,37 @@ def header_score(row: list[str], contract: Contract, options: Feed) -> int:
         ratings = {agency_rating(cell) for cell in row if len(cell) < 20}
         score += len(ratings - {None, "NR"})
     return score
+
+
+def agency_places(headers: list[str], options: Feed) -> list[int]:
+    """Where the columns stand that `columns` lists for the rating."""
+    places = []
+    for theirs in _agencies(options):
+        index = find_column(headers, theirs)
+        if index is None:
+            raise no_such_column(headers, theirs, "columns")
+        if index in places:
+            raise DataError.of(f"the column '{headers[index]}' is listed twice for rating", "Correct `columns`")
+        places.append(index)
+    return places
+
+
+def _agencies(options: Feed) -> list[str | int]:
+    listed = options.columns.get("rating")
+    return listed if isinstance(listed, list) else []
+
+
+def shared_columns(headers: list[str], contract: Contract, places: ColumnPlaces, options: Feed) -> ColumnPlaces:
+    """The ids and names that the file would lack only because `columns` gives their header another use too."""
+    shared = {}
+    for column in contract.columns:
+        is_numbered = options.number_rows and column.name.endswith("_id")
+        is_supplied = column.name in places or column.name in options.defaults or is_numbered
+        if column.required and column.kind in ("text", "name") and not is_supplied:
+            matching = [index for index in _named(headers, column.headers, column) if index in places.values()]
+            if len(matching) == 1:
+                shared[column.name] = matching[0]
+    return shared
 
 
 def map_columns(
@@ -94,6 +132,8 @@ def map_columns(
         reserved = our_keys - {header_key(column.name)}  # a header that is one column's name is no other's synonym
         available = ["" if header_key(header) in reserved else header for header in free]
         matching = _named(available, [column.name], column) or _named(available, column.synonyms, column)
+        if len(matching) > 1 and column.name == "price":  # a file may do without, and is told of the near miss
+            continue
         if len(matching) > 1:
             rivals = " and ".join(f"'{headers[index]}' (column {index + 1})" for index in matching)
             cure = f"Choose with columns = {{ {column.name} = … }}"

@@ -1,11 +1,13 @@
 """Columns that the contract or the settings speak of and the file lacks, and which header may be meant."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 
-from ballast.feeds.reading.headers import split_header
+from ballast.feeds.reading.headers import header_words, split_header
 from ballast.feeds.reading.problems import FeedProblem
+from ballast.feeds.reading.rating_columns import agency_headers
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import Column
 from ballast.schemas.contracts import COMPONENTS, CONTRACTS
@@ -55,7 +57,7 @@ def report_missing_columns(reading: Reading) -> Reading:
         if column.name in present:
             continue
         near_miss = _near_miss(column, unused)
-        header = near_miss or _header_containing(column, unused)
+        header = near_miss or _header_containing(column, unused, in_any_letters=reading.contract.classic)
         if header:
             suggested[column.name] = header
         is_needed = column.required or any(column.name in group for group in reading.contract.either)
@@ -87,13 +89,20 @@ def _near_miss(column: Column, unused: Mapping[str, str]) -> str | None:
     return unused[keys[0]] if keys else None
 
 
-def _header_containing(column: Column, unused: Mapping[str, str]) -> str | None:
-    """An unused header with the column's name in it. For a required column, a synonym will do."""
+def _header_containing(column: Column, unused: Mapping[str, str], *, in_any_letters: bool) -> str | None:
+    """An unused header with the column's name among its words. For a required column, a synonym will do."""
     spellings = _spellings(column) if column.required else [header_key(column.name)]
     for key, header in unused.items():
-        if any(len(name) >= _SHORTEST_TELLING_NAME and name in key for name in spellings):
+        within = key if in_any_letters else _runs_of_words(split_header(header).name)
+        if any(len(name) >= _SHORTEST_TELLING_NAME and name in within for name in spellings):
             return header
     return None
+
+
+def _runs_of_words(header: str) -> set[str]:
+    """Each word, and each two or three in a row, joined as `header_key` joins them."""
+    words = header_words(header)
+    return {"".join(words[start : start + count]) for start in range(len(words)) for count in (1, 2, 3)}
 
 
 def _lack_problems(reading: Reading, suggested: Mapping[str, str]) -> Iterator[FeedProblem]:
@@ -101,7 +110,11 @@ def _lack_problems(reading: Reading, suggested: Mapping[str, str]) -> Iterator[F
     if not lacking:
         return
     first = lacking[0][0]
-    guesses = [f'{name} = "{suggested[name]}"' for group in lacking for name in group if name in suggested]
+    likely: dict[str, str | list[str]] = {**suggested}
+    if agencies := agency_headers(reading.facts.unused_columns or ()):
+        likely["rating"] = agencies if len(agencies) > 1 else agencies[0]
+    names = [name for group in lacking for name in group if name in likely]
+    guesses = [f"{name} = {json.dumps(likely[name], ensure_ascii=False)}" for name in names]
     mapping = ", ".join(guesses) or f"{first} = …"
     cure = f"Map with columns = {{ {mapping} }} in [feeds.{reading.feed}], or give `defaults`"
     if first.endswith("_id"):

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.reading.cells import is_blank
-from ballast.feeds.reading.columns import FileColumn
+from ballast.feeds.reading.cells import is_blank, matches, tidy
+from ballast.feeds.reading.columns import NO_VALUE_CURE, FileColumn
+from ballast.feeds.reading.cures import term_advice
 from ballast.feeds.reading.numerals import Numbers, Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import FileFormat
@@ -17,6 +18,7 @@ from ballast.schemas.columns import Column
 
 ECHO = "echo"
 """The rule of a fault that is never shown: it only keeps later checks from reporting the same cells again."""
+_LONGEST_USUAL_TERM = 40  # years
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,15 @@ class NumberReader:
             return NumberColumn(column.name, np.full(len(self.rows), np.nan), self._decimal_problems(source))
         numbers = numerals.read(decimal, column)
         unreadable = np.isnan(numbers.values) & ~is_blank(numerals.cells)
-        problems = source.problems(unreadable, "is not a number", "Correct it")
+        is_word = unreadable.any() and not matches(tidy(numerals.cells.filter(unreadable)), r"\d").any()
+        problems = source.problems(unreadable, "is not a number", NO_VALUE_CURE if is_word else "Correct it")
 
         stated = read_remark(remark, column)
         scale = self._scale(column)
         if scale is None and column.kind == "fraction":
             problems += self._unit_problems(source, numbers, stated.factor)
+        if scale is None and stated.factor is None and column.name == "maturity_years":
+            problems += self._term_problems(source, numbers)
         if column.kind == "amount":
             problems += self._currency_problems(source, numbers, stated.currency, row_currencies)
 
@@ -132,6 +137,21 @@ class NumberReader:
         ):
             return source.problems(bare, "could be per cent, or a fraction shown as per cent", cure, separable=False)
         return []
+
+    def _term_problems(self, source: FileColumn, numbers: Numbers) -> list[FeedProblem]:
+        """Loans' bare terms that are hardly years: most are dozens, many are too long, or other cells say months."""
+        bare = np.isnan(numbers.factors) & (numbers.values > 0)
+        terms = numbers.values[bare]
+        if self.reading.feed != "loans" or not len(terms):
+            return []
+        in_dozens = (terms >= 12).mean() >= 0.5 and (terms % 3 == 0).all() and (terms % 12 == 0).mean() >= 1 / 3
+        too_long = (terms > _LONGEST_USUAL_TERM).mean() > 0.1 and np.median(terms) >= 12
+        if not (in_dozens or too_long or (numbers.factors < 1).any()):
+            return []
+        advice = term_advice(self.reading.feed, self.reading.options, source.column.name)
+        cause = "is taken as years, and may be months or days"
+        problems = source.problems(bare, cause, f'{advice}, and for years "years"', separable=False)
+        return [replace(problem, rule="term_unit") for problem in problems]
 
     def _currency_problems(
         self, source: FileColumn, numbers: Numbers, header_currency: str, row_currencies: pd.Series | None

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-_VALUES_QUOTED = 3
+VALUES_QUOTED = 3
 _CHARACTERS_QUOTED = 60
 
 
@@ -51,12 +51,20 @@ Problem = FeedProblem | BadCells
 
 def quoted(values: Sequence[object] | np.ndarray | ExtensionArray) -> str:
     """The first few values as a message shows them, and how many more there are."""
-    shown = ", ".join(_quote(value) for value in values[:_VALUES_QUOTED])
-    more = len(values) - _VALUES_QUOTED
+    shown = ", ".join(_quote(value) for value in values[:VALUES_QUOTED])
+    more = len(values) - VALUES_QUOTED
     return f"{shown} and {more:,} more" if more > 0 else shown
 
 
+class AsWritten(str):
+    """A number or a date in the file's own spelling, which a message shows with no quotation marks."""
+
+    __slots__ = ()
+
+
 def _quote(value: object) -> str:
+    if isinstance(value, AsWritten):
+        return value[:_CHARACTERS_QUOTED]
     if isinstance(value, pd.Timestamp):
         return value.date().isoformat()
     if isinstance(value, float):

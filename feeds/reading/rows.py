@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ballast.feeds.reading.blanks import without_own_markers, without_vendor_markers
 from ballast.feeds.reading.cells import cell_text, equals, is_blank, is_text, mask, matches, tidy
 from ballast.feeds.reading.headers import ColumnPlaces, find_column, no_such_column
 from ballast.feeds.reading.problems import FeedProblem, quoted
@@ -43,6 +44,8 @@ class DataRows:
 
 def find_data_rows(sheet: Sheet, places: ColumnPlaces, contract: Contract, options: Feed) -> DataRows:
     sheet = replace(sheet, columns=[tidy(cells) if is_text(cells) else cells for cells in sheet.columns])
+    filtered = _filtered_out(sheet, places, options)  # by the cells as the file has them
+    sheet = _without_blank_markers(sheet, places, contract, options)
     rows = _RowClassifier(sheet, places, contract)
     units = rows.units_under_header()
     headers = rows.repeated_headers()
@@ -50,7 +53,7 @@ def find_data_rows(sheet: Sheet, places: ColumnPlaces, contract: Contract, optio
         headers[0] = True
     reasons = {
         "empty": rows.empty,
-        "filtered": _filtered_out(sheet, places, options),
+        "filtered": filtered,
         "header": headers,
         "total": rows.totals(),
         "note": rows.notes(),
@@ -73,6 +76,13 @@ def find_data_rows(sheet: Sheet, places: ColumnPlaces, contract: Contract, optio
         *_width_problems(data, max(places.values()), cut_short=sheet.cut_short and ends_in_data),
     ]
     return DataRows(data, RowCounts(read=len(sheet.rows), skipped=counts), units, closing_total, problems)
+
+
+def _without_blank_markers(sheet: Sheet, places: ColumnPlaces, contract: Contract, options: Feed) -> Sheet:
+    columns = list(sheet.columns)
+    for index in () if contract.classic else set(places.values()):
+        columns[index] = without_own_markers(without_vendor_markers(columns[index]), options.blanks)
+    return replace(sheet, columns=columns)
 
 
 @dataclass(frozen=True)

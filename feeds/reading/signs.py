@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.prices import without_priced_amounts
 from ballast.feeds.reading.problems import BadCells
 from ballast.feeds.reading.scales import rating_scales
 from ballast.feeds.reading.understanding import Readings
@@ -150,8 +151,9 @@ def as_stated(settled: pd.DataFrame) -> pd.DataFrame:
 def as_totalled(table: pd.DataFrame) -> pd.DataFrame:
     """The table for control totals and reconciliation, in which a notional is signed by its side alone.
 
-    A source system can compute that total without knowing what Ballast infers from own values.
+    A source system can compute that total without knowing what Ballast infers from own values or prices.
     """
+    table = without_priced_amounts(table)
     if NEGATED_NOTIONAL not in table or "notional" not in table:
         return table
     stated = table["notional"].mask(table[NEGATED_NOTIONAL], -table["notional"])

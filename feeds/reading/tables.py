@@ -6,18 +6,32 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ballast.feeds.reading.added_columns import IGNORED_PREFIX, added_columns
 from ballast.feeds.reading.columns import FileColumn, read_constant, read_date_column, read_text_column
-from ballast.feeds.reading.headers import ColumnPlaces, find_column, map_columns, split_header
+from ballast.feeds.reading.dates import perpetual_maturity
+from ballast.feeds.reading.headers import (
+    ColumnPlaces,
+    agency_places,
+    find_column,
+    header_words,
+    map_columns,
+    shared_columns,
+    split_header,
+)
+from ballast.feeds.reading.holidays import without_holidays
 from ballast.feeds.reading.layouts import WideColumns, lengthen, upright_curves, wide_columns
 from ballast.feeds.reading.missing_columns import check_column_settings, lacking_columns, report_missing_columns
 from ballast.feeds.reading.number_columns import NumberReader
 from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem
+from ballast.feeds.reading.product_columns import find_products
+from ballast.feeds.reading.rating_columns import read_rating_column, second_best
 from ballast.feeds.reading.rows import DataRows, find_data_rows
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
+from ballast.feeds.reading.units import term_unit
 from ballast.schemas.columns import Column
 from ballast.schemas.errors import DataError, FeedNotReady, some
 from ballast.schemas.settings import Feed
@@ -54,7 +68,8 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
             raise _no_data(options)
     except DataError as error:
         return reading.stopped_by(error)
-    return _type_cells(reading, data, places, as_of)
+    reading, places = find_products(reading, data.sheet, places)
+    return without_holidays(_type_cells(reading, data, places, as_of), as_of)
 
 
 def _without_ignored(sheet: Sheet, options: Feed) -> Sheet:
@@ -84,9 +99,14 @@ def _find_columns(reading: Reading, sheet: Sheet, known: Readings) -> tuple[Read
     added = added_columns(sheet, reading, known)
     reading = replace(reading, contract=reading.contract.with_columns(added))
     placed = {column.name: index for column, index in added.items()}
+    agencies = agency_places(sheet.headers, reading.options)
+    placed |= {f"rating {number}" if number else "rating": index for number, index in enumerate(agencies)}
     places = map_columns(sheet.headers, reading.contract, _chosen_columns(reading), placed)
+    places |= shared_columns(sheet.headers, reading.contract, places, reading.options)
     headers = [header.strip() for header in sheet.headers]
-    used = {name: headers[index] or str(index + 1) for name, index in places.items()}
+    used = {name: headers[index] or str(index + 1) for name, index in places.items() if reading.contract.get(name)}
+    if agencies:
+        used["rating"] = ", ".join(headers[index] or str(index + 1) for index in agencies)
     unused = [header for index, header in enumerate(headers) if header and index not in places.values()]
     facts = replace(reading.facts, columns=used, unused_columns=unused, layout=sheet.layout)
     return reading.with_facts(facts), places
@@ -121,19 +141,18 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
             table[name], problems = read_constant(column, options.defaults[name], as_of)
             reading = reading.with_problems(problems)
         elif column.numeric:
-            remark = data.units.get(name) or split_header(reading.headers[name]).remark
+            remark = data.units.get(name) or _remark(reading, column)
             numbers = number_reader.read(column, remark, table.get("currency"))
             table[name] = numbers.values
             factors[name] = numbers.factor
             reading = numbers.recorded_in(reading)
+            if reading.has_unit(name):
+                reading = reading.with_written(name, numerals[name].cells, numbers.values)
         elif column.kind == "date":
             source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
             table[name], reading = _dates(reading, source, as_of)
         else:
-            source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
-            table[name], problems = read_text_column(
-                source, from_workbook=sheet.format.name == "Excel", words=options.values.get(name)
-            )
+            table[name], problems = _texts(reading, sheet, column, places[name])
             reading = reading.with_problems(problems)
         if name in options.fill:
             table[name], reading = _fill_blanks(reading, column, table[name], as_of)
@@ -146,11 +165,44 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
     return reading.with_table(table[[name for name in contract.names if name in table]])
 
 
+def _remark(reading: Reading, column: Column) -> str:
+    """What the column's header says of its unit."""
+    name, remark = split_header(reading.headers[column.name])
+    if remark or reading.contract.classic or name == column.name:
+        return remark
+    return term_unit(header_words(name), column)
+
+
+def _texts(reading: Reading, sheet: Sheet, column: Column, index: int) -> tuple[ExtensionArray, list[FeedProblem]]:
+    source = FileColumn(column, sheet.columns[index], sheet.rows)
+    if column.kind != "rating":
+        words = reading.options.values.get(column.name)
+        return read_text_column(source, from_workbook=sheet.format.name == "Excel", words=words)
+    agencies = agency_places(sheet.headers, reading.options)
+    if not agencies:
+        return read_rating_column(source, reading)
+    return second_best(
+        [(sheet.headers[at].strip(), replace(source, cells=sheet.columns[at])) for at in agencies], reading
+    )
+
+
 def _dates(reading: Reading, source: FileColumn, as_of: date) -> tuple[np.ndarray, Reading]:
     dates = read_date_column(source, reading, as_of)
     orders = {**(reading.facts.dates or {}), source.column.name: dates.order}
     reading = reading.with_facts(replace(reading.facts, dates=orders))
+    if source.column.name == "maturity" and not reading.contract.classic:
+        reading = _with_odd_maturities(reading, source, dates.values, as_of)
     return dates.values, reading.with_problems(dates.problems)
+
+
+def _with_odd_maturities(reading: Reading, source: FileColumn, dates: np.ndarray, as_of: date) -> Reading:
+    """The reading with a count of the perpetuals, and with the cells if one may be a century out."""
+    last_day = perpetual_maturity(as_of)
+    if perpetuals := int((dates == np.datetime64(last_day)).sum()):
+        reading = reading.with_unit("maturity", f"{perpetuals:,} perpetual, as {last_day}")
+    if perpetuals or (dates < np.datetime64(as_of)).any():
+        reading = reading.with_written("maturity", source.cells, dates)
+    return reading
 
 
 def _fill_blanks(reading: Reading, column: Column, values: pd.Series, as_of: date) -> tuple[pd.Series, Reading]:

@@ -1,20 +1,37 @@
 """A feed as it was understood: its table, how it was read, and what is wrong with it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ballast.feeds.fetching.sources import Source
-from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem, quoted
+from ballast.feeds.reading.cells import cell_text
+from ballast.feeds.reading.cures import range_cure
+from ballast.feeds.reading.problems import VALUES_QUOTED, AsWritten, BadCells, FeedProblem, Problem, quoted
 from ballast.schemas.columns import Contract
 from ballast.schemas.contracts import CONTRACTS, feed_kind
 from ballast.schemas.errors import DataError, Fault, FeedNotReady
 from ballast.schemas.records.quality import FeedFacts
 from ballast.schemas.settings import Feed, Settings
 from ballast.schemas.suites import GRADED_RULES
+
+
+class Written(NamedTuple):
+    """A column's cells, beside the values that they were read as."""
+
+    cells: pa.Array
+    values: np.ndarray
+
+    def cell_of(self, value: object) -> object:
+        """The first cell that gave the value, before any side turned its sign. The value itself if none did."""
+        places = np.flatnonzero(self.values == value)
+        if not len(places) and isinstance(value, float):
+            places = np.flatnonzero(self.values == -value)
+        return AsWritten(cell_text(self.cells[places[0]].as_py()).removesuffix("e0")) if len(places) else value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +46,8 @@ class Reading:
     table: pd.DataFrame | None = None
     """Indexed by the file's row numbers. None when the file could not be read at all."""
     faults: tuple[Fault, ...] = ()
+    written: Mapping[str, Written] = field(default_factory=dict)
+    """For messages: the columns whose values would not be found in the file, such as those that were scaled."""
 
     @classmethod
     def unread(cls, feed: str, source: Source, settings: Settings, contract: Contract | None = None) -> Self:
@@ -50,6 +69,16 @@ class Reading:
     @property
     def errors(self) -> list[Fault]:
         return [fault for fault in self.faults if fault.severity == "error"]
+
+    def has_unit(self, column: str) -> bool:
+        """Whether the file or the settings state the column's unit."""
+        scale = self.options.scale
+        return column in (self.facts.units or {}) or (isinstance(scale, dict) and column in scale)
+
+    def with_written(self, column: str, cells: pa.Array, values: np.ndarray) -> Self:
+        if self.contract.classic:
+            return self
+        return replace(self, written={**self.written, column: Written(cells, values)})
 
     def with_table(self, table: pd.DataFrame) -> Self:
         return replace(self, table=table)
@@ -106,22 +135,35 @@ class Reading:
         bad = np.asarray(cells.where) & ~self.table.index.isin(reported)
         if not bad.any():
             return None
-        values = self.table[cells.column][bad].dropna().unique() if cells.column in self.table else []
-        if len(values):
-            cause = f"{quoted(values)} {cells.cause}"
-        elif cells.cause.startswith("is "):
-            cause = f"the cell {cells.cause}"
-        else:
-            cause = cells.cause
         return FeedProblem(
-            cause,
-            cells.cure,
+            self._cause(cells, bad),
+            self._cure(cells),
             column=cells.column,
             rows=self.table.index[bad],
             rule=cells.rule,
             severity=cells.severity,
             separable=cells.separable,
         )
+
+    def _cause(self, cells: BadCells, bad: np.ndarray) -> str:
+        assert self.table is not None
+        values = list(self.table[cells.column][bad].dropna().unique()) if cells.column in self.table else []
+        if not values:
+            return f"the cell {cells.cause}" if cells.cause.startswith("is ") else cells.cause
+        if cells.column not in self.written:
+            return f"{quoted(values)} {cells.cause}"
+        values[:VALUES_QUOTED] = map(self.written[cells.column].cell_of, values[:VALUES_QUOTED])
+        return f"{quoted(values)}{', once scaled,' if cells.rule == 'range' else ''} {cells.cause}"
+
+    def _cure(self, cells: BadCells) -> str:
+        """What cures a number out of range depends on the rest of its column."""
+        column = self.contract.get(cells.column)
+        if cells.rule != "range" or column is None or self.table is None:
+            return cells.cure
+        if column.name not in self.headers and column.name in self.options.defaults:
+            return "Correct `defaults`, to which no `scale` applies"
+        values = self.table[column.name].to_numpy(float)
+        return range_cure(self.feed, self.options, column, values, has_unit=self.has_unit(column.name)) or cells.cure
 
 
 Readings = Mapping[str, Reading]

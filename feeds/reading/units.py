@@ -13,7 +13,7 @@ _FACTORS = {
     r"millions?|mm?|mn|mio": 1e6,
     r"billions?|bn": 1e9,
 }
-_MONTHS_IN = {"years?|yrs?|y": 12.0, "months?|mos?|m": 1.0, "weeks?|w": 12 * 7 / 365, "days?|d": 12 / 365}
+_MONTHS_IN = {"years?|yrs?|y": 12.0, "months?|mn?ths?|mos?|m": 1.0, "weeks?|wks?|w": 12 * 7 / 365, "days?|d": 12 / 365}
 _MONTHS_IN_COLUMN_UNIT = {"years": 12, "months": 1}  # by the last word of the column's name
 
 CURRENCIES_OF_SYMBOL = {
@@ -56,6 +56,13 @@ def read_remark(remark: str, column: Column) -> Remark:
     return Remark(None, currency, understood=False)
 
 
+def term_unit(words: list[str], column: Column) -> str:
+    """The unit among the words of a term's header, as in `term_months`. Empty if there is not exactly one."""
+    is_term = column.name.rpartition("_")[2] in _MONTHS_IN_COLUMN_UNIT
+    units = [word for word in words if is_term and len(word) > 2 and _look_up(word, _MONTHS_IN)]
+    return units[0] if len(units) == 1 else ""
+
+
 def unit_factor(unit: str, column: Column) -> float | None:
     """What a unit multiplies this column's numbers by, or None if it is not one of the column's units."""
     unit = unit.lower().strip()
@@ -66,6 +73,8 @@ def unit_factor(unit: str, column: Column) -> float | None:
     factor = _look_up(unit, _FACTORS)
     if factor is None:
         return None
+    if column.name == "price":  # it is kept in per cent
+        return 1.0 if factor == 0.01 else None
     if column.name == "turnover" and factor > 1:  # it is kept in millions
         return factor / 1e6
     suited_kind = "fraction" if factor < 1 else "amount"
