@@ -159,9 +159,8 @@ def _check_maturities(book: TradingBook, reading: Reading, today: pd.Timestamp) 
         setting = f"first_year = {year + 1} in [feeds.positions]"
         cure = f"A two-digit year is read as {year}: if it is {year + 100}, set {setting}. If not, remove the position"
     yield BadCells(matured, "maturity", f"is before the as-of date {today:%Y-%m-%d}", cure, rule="matured")
-    endless = (
-        book.is_priced & book.products.isin(["cds", "zero"]) & (maturities == pd.Timestamp(perpetual_maturity(today)))
-    )
+    is_perpetual = maturities == pd.Timestamp(perpetual_maturity(today))
+    endless = is_perpetual & book.is_priced & book.products.isin(["cds", "zero"])
     yield BadCells(endless, "maturity", "is perpetual, which no CDS or zero-coupon bond is", "Give its date")
 
 

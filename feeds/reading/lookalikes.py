@@ -45,7 +45,7 @@ def passed_over(reading: Reading, name: str) -> FeedProblem:
 
 
 def is_guessed(reading: Reading, name: str) -> bool:
-    """Whether only its header says that the column is ours. So common a word as `price` says no more in any case."""
+    """Whether only its header says that the column is ours. Any file may have a `price`, even so spelt."""
     options = reading.options
     scaled = options.scale if isinstance(options.scale, dict) else {}
     if name not in reading.headers or name in {*options.mapped, *options.fill, *options.values, *scaled}:

@@ -98,7 +98,7 @@ class Numerals:
         factors = _unit_factors(units, ~currency_after & ~np.isnan(values), column)
         unknown_unit = ~equals(units, "") & ~currency_after & np.isnan(factors)
         values[unknown_unit] = np.nan
-        if column.kind != "amount":
+        if column.kind != "amount" and column.name != "price":  # spreadsheets show a price as money
             values[currency_before] = np.nan
 
         currencies = None

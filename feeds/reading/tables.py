@@ -181,9 +181,8 @@ def _texts(reading: Reading, sheet: Sheet, column: Column, index: int) -> tuple[
     agencies = agency_places(sheet.headers, reading.options)
     if not agencies:
         return read_rating_column(source, reading)
-    return second_best(
-        [(sheet.headers[at].strip(), replace(source, cells=sheet.columns[at])) for at in agencies], reading
-    )
+    sources = [(sheet.headers[place].strip(), replace(source, cells=sheet.columns[place])) for place in agencies]
+    return second_best(sources, reading)
 
 
 def _dates(reading: Reading, source: FileColumn, as_of: date) -> tuple[np.ndarray, Reading]:

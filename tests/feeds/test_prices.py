@@ -33,7 +33,7 @@ def after(book, changes):
 
 
 def test_market_value_and_price_give_the_notional_and_the_control_total_stays_the_files():
-    book = book_of("Market Value,Price", "800000,80", "1900000,95%", options="control_total = 2700000")
+    book = book_of("Market Value,Price", "800000,$80.00", "1900000,95%", options="control_total = 2700000")
     assert amounts(book.tables["positions"]) == [[1e6, 8e5], [2e6, 1.9e6]] and not rules(book)
     assert book.quality.feeds["positions"].amount.read == 2.7e6
 
