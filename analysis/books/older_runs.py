@@ -1,6 +1,7 @@
 """How a run that an earlier version stored is read today: with that version's settings and columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ballast.schemas.columns import Contract
 from ballast.schemas.contracts import CONTRACTS, feed_kind
@@ -20,17 +21,9 @@ _COLUMNS_AFTER_1_0 = {
 }
 # Its later rules, which never stop one of its runs.
 RULES_AFTER_1_0 = (
-    "side",
-    "missing_desk",
-    "stale_stressed_var",
-    "rate_unit",
-    "fx_inverted",
-    "fx_level",
-    "worksheet",
-    "formula",
-    "product_column",
-    "term_unit",
-    "pnl_level",
+    *("side", "missing_desk", "stale_stressed_var"),
+    *("price_gap", "price_use", "term_unit", "levels", "running_total", "holiday"),
+    *("rate_unit", "missing_tenor", "old_market_data", "fx_inverted", "fx_level", "worksheet", "formula"),
 )
 
 
@@ -55,7 +48,9 @@ def settings_of(manifest: Manifest) -> Figures:
 def contract_of(manifest: Manifest, feed: str) -> Contract:
     """A column that the run's version did not know was unused then, and so stays unused."""
     contract = CONTRACTS[feed_kind(feed)]
-    return contract.without(_COLUMNS_AFTER_1_0.get(feed, ())) if is_of_version_1_0(manifest) else contract
+    if not is_of_version_1_0(manifest):
+        return contract
+    return replace(contract.without(_COLUMNS_AFTER_1_0.get(feed, ())), classic=True)
 
 
 def later_findings(manifest: Manifest, findings: Sequence[Finding]) -> list[Finding]:

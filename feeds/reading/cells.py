@@ -6,9 +6,10 @@ import pyarrow.compute as pc
 
 from ballast.schemas.names import name_key
 
-_OF_VENDORS = ["#N/A N/A", "#N/A Field Not Applicable", "#N/A Invalid Security", "#NA", "<NA>", "(null)", "\\N"]
-_NO_TEXT = pa.array(["", "-", "--", "–", "—", ".", "N/A", "n/a", "#N/A", "NULL", "null", *_OF_VENDORS])
-_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), "NA", "na", "n.a.", "N.A.", "NaN", "Nan", "nan", "NaT", "None"])
+_NO_TEXT = pa.array(["", "-", "--", "–", "—", ".", "N/A", "n/a", "#N/A", "NULL", "null"])
+_NOT_AVAILABLE = ("NA", "na", "n.a.", "N.A.", "n.a", "N.A", "N/a", "ND", "n.d.", "..", "...", "---")
+_NOT_A_VALUE = ("NaN", "nan", "Nan", "NAN", "NaT", "None", "none", "NONE", "Null")
+_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), *_NOT_AVAILABLE, *_NOT_A_VALUE])
 _ZERO_WIDTH_SPACE = "[\u200b\ufeff]"
 _ODD_SPACING = (b"  ", b"\t", b"\n", b"\r")
 
@@ -50,13 +51,6 @@ def is_blank(cells: pa.Array, *, text: bool = False) -> np.ndarray:
     if not is_text(cells):
         return mask(pc.is_null(cells, nan_is_null=True))
     return mask(pc.is_in(cells, _NO_TEXT if text else _NO_NUMBER))
-
-
-def without_marks(cells: pa.Array, marks: list[str]) -> pa.Array:
-    """The cells, with nothing in those that hold one of the marks."""
-    texts = tidy(cells)
-    marked = pc.is_in(texts, tidy(pa.array(marks, pa.string())))
-    return pc.if_else(marked, "", texts) if pc.any(marked).as_py() else cells
 
 
 def emptied(cells: pa.Array, where: np.ndarray) -> pa.Array:

@@ -1,8 +1,7 @@
 """Typing a column of text or dates, and a constant from the settings. An unreadable cell stays missing."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -12,22 +11,20 @@ import pyarrow.compute as pc
 from pandas.api.extensions import ExtensionArray
 
 from ballast.feeds.reading.cells import cell_text, emptied, is_blank, matches, one_spelling, tidy
-from ballast.feeds.reading.dates import read_dates
+from ballast.feeds.reading.dates import perpetual_maturity, read_dates
 from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem, quoted
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import Column
 from ballast.schemas.names import header_key, name_key
-from ballast.schemas.settings import Feed
 
 Constant = str | float | np.datetime64
 
+NO_VALUE_CURE = "Correct it. If it stands for no value, list it in the feed's `blanks`"
 _WORKBOOK_NUMBER = r"^(\d+\.\d{3})e0$"  # 1.234, with the exponent that marks a workbook's number cell
 _CONTROL_CHARACTER = r"[\x00-\x1f\x7f-\x9f]"
 _SPREADSHEET_ERROR = r"^#(ERROR|REF|VALUE|DIV/0|NUM|NAME|NULL)[!?]$"
-_NO_RATING = r"(?i)^(nan|none|n\.a\.)$"
-_PERPETUAL = r"(?i)^perp(etual|\.)?$|\b(9999|2999|4712)\b|^99991231$|^2958465$"  # the last is Excel's last day
-_PERPETUAL_YEARS = 100
+_TERM = r"(?i)^\d{1,4}([.,]\d+)? ?([dwmy][a-z]*)?$"  # 36 months, 5Y or 2.5
 _YEARS_TO_LATEST_MATURITY = 80  # how far ahead a maturity with a two-digit year may lie
 
 
@@ -57,23 +54,19 @@ class DateColumn:
 
 
 def read_text_column(
-    source: FileColumn, *, from_workbook: bool, options: Feed | None = None
+    source: FileColumn, *, from_workbook: bool, words: Mapping[str, str] | None = None
 ) -> tuple[ExtensionArray, list[FeedProblem]]:
-    """`options` are the feed's, for its `values` and `rating_suffixes`."""
+    """`words` gives ours for some of the file's, as the setting `values` does."""
     column = source.column
     cells = tidy(source.cells)
     if from_workbook:
         cells = pc.replace_substring_regex(cells, _WORKBOOK_NUMBER, r"\1")
-    if options and column.name in options.values:
-        cells = _translated(cells, options.values[column.name])
-    if options and options.rating_suffixes and column.kind == "rating":
-        cells = _without_suffixes(cells, options.rating_suffixes)
+    if words:
+        cells = _translated(cells, words)
     unfit = matches(cells, f"{_CONTROL_CHARACTER}|{_SPREADSHEET_ERROR}")
     cause = "holds a control character or a spreadsheet error"
     problems = FileColumn(column, cells, source.rows).problems(unfit, cause, "Correct it")
     missing = is_blank(cells, text=True) | unfit
-    if column.kind == "rating":
-        missing |= matches(cells, _NO_RATING)
     if missing.any():
         cells = emptied(cells, missing)
     if column.name == "currency":
@@ -92,15 +85,6 @@ def _translated(cells: pa.Array, words: Mapping[str, str]) -> pa.Array:
     return pa.array(distinct, pa.string()).take(encoded.indices)
 
 
-def _without_suffixes(cells: pa.Array, suffixes: list[str]) -> pa.Array:
-    marks = "|".join(re.escape(suffix.strip()) for suffix in suffixes if suffix.strip()) or "$^"
-    ending = re.compile(rf"(?<=\S)(?: ?(?:{marks})){{1,4}}$", re.I)
-    encoded = cells.dictionary_encode()
-    return pa.array([ending.sub("", text) for text in encoded.dictionary.to_pylist()], pa.string()).take(
-        encoded.indices
-    )
-
-
 def _as_choices(cells: pa.Array, column: Column) -> pa.Array:
     """Each cell as the choice that it spells. One that spells none stays, for the suite to report."""
     choices = {header_key(spelling): choice for spelling, choice in column.spellings.items()}
@@ -114,24 +98,40 @@ def read_date_column(source: FileColumn, reading: Reading, as_of: date) -> DateC
     source = FileColumn(source.column, tidy(source.cells), source.rows)
     formats = reading.options.date_format
     pattern = formats.get(name) if isinstance(formats, dict) else formats
-    years_ahead = _YEARS_TO_LATEST_MATURITY if name == "maturity" else 1
-    first_year = reading.options.first_year
-    perpetual = matches(source.cells, _PERPETUAL) & (name == "maturity")
-    dated = pc.if_else(pa.array(perpetual), "", source.cells)
-    dates = read_dates(dated, pattern, first_year + 99 if first_year else as_of.year + years_ahead)
+    dates = read_dates(source.cells, pattern, _latest_year(name, reading, as_of), _perpetual(name, as_of))
 
-    cause = "mix day first and month first" if dates.order == "mixed" else "could be day first or month first"
+    cause = "could be day first or month first"
     cure = f'Set date_format = "%d/%m/%Y" or "%m/%d/%Y" in [feeds.{reading.feed}]'
+    if dates.order == "mixed":
+        cause, cure = "mix day first and month first", "Write them all in one order: no `date_format` reads both"
     problems = source.problems(dates.doubtful, cause, cure, separable=False)
-    unreadable = np.isnat(dates.values) & ~is_blank(dated) & ~dates.doubtful
-    problems += source.problems(unreadable, "is not a date", "Correct it, or set the feed's `date_format`")
+    unreadable = np.isnat(dates.values) & ~is_blank(source.cells) & ~dates.doubtful
+    if unreadable.any():
+        problems += source.problems(unreadable, "is not a date", _date_cure(source, unreadable, reading, pattern))
     values = np.where(dates.doubtful, np.datetime64("NaT"), dates.values)
-    if perpetual.any():
-        values[perpetual] = pd.Timestamp(as_of) + pd.DateOffset(years=_PERPETUAL_YEARS)
-        cause = f"is perpetual, and is taken to run for {_PERPETUAL_YEARS} years"
-        [notice] = source.problems(perpetual, cause, "If it will be called, give that date")
-        problems.append(replace(notice, rule="perpetual"))
     return DateColumn(values, dates.order, problems)
+
+
+def _latest_year(name: str, reading: Reading, as_of: date) -> int:
+    if reading.options.first_year:
+        return reading.options.first_year + 99
+    return as_of.year + (_YEARS_TO_LATEST_MATURITY if name == "maturity" else 1)
+
+
+def _perpetual(name: str, as_of: date) -> date | None:
+    return perpetual_maturity(as_of) if name == "maturity" else None
+
+
+def _date_cure(source: FileColumn, unreadable: np.ndarray, reading: Reading, pattern: str | None) -> str:
+    cells = source.cells.filter(unreadable)
+    name = source.column.name
+    if name == "maturity" and reading.contract.get("maturity_years") and matches(cells, _TERM).all():
+        return f'If the column holds terms, map it with columns = {{ maturity_years = "{reading.headers[name]}" }}'
+    if not matches(cells, r"\d").any():
+        return NO_VALUE_CURE
+    if pattern:
+        return f"Write it as {pattern}, or correct the feed's `date_format`"
+    return "Correct it, or set the feed's `date_format`"
 
 
 def read_constant(column: Column, value: object, as_of: date) -> tuple[Constant, list[FeedProblem]]:
@@ -143,7 +143,7 @@ def read_constant(column: Column, value: object, as_of: date) -> tuple[Constant,
         numbers = Numerals.of(cells).read(".", column)
         constant = rescale(numbers.values, np.nan_to_num(numbers.factors, nan=1))[0]
     elif column.kind == "date":
-        dates = read_dates(cells, None, as_of.year + _YEARS_TO_LATEST_MATURITY)
+        dates = read_dates(cells, None, as_of.year + _YEARS_TO_LATEST_MATURITY, _perpetual(column.name, as_of))
         constant = np.datetime64("NaT") if dates.doubtful[0] else dates.values[0]
     else:
         texts, problems = read_text_column(FileColumn(column, cells, rows=np.zeros(1, int)), from_workbook=False)

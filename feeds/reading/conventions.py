@@ -1,9 +1,11 @@
-"""Bringing a typed table to Ballast's conventions: products, prices, signs, and the name of the whole firm."""
+"""Bringing a typed table to Ballast's conventions: products, signs, and the name of the whole firm."""
 
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.reading.prices import with_prices_applied
+from ballast.feeds.reading.lookalikes import is_guessed
+from ballast.feeds.reading.prices import FROM_PRICE, with_priced_amounts
+from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.signs import STATE_VALUES, settle_signs
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.contracts import CONTRACTS
@@ -17,9 +19,11 @@ def apply_conventions(reading: Reading, known: Readings) -> Reading:
     assert reading.table is not None
     table = reading.table
     if reading.feed == "positions":
-        table, of_prices = with_prices_applied(classify_other_products(table))
-        table, contradictions = settle_signs(table, known)
-        reading = reading.with_problems([*of_prices, *contradictions])
+        if reading.contract.get("price") == CONTRACTS["positions"].get("price") and "price" in table:
+            table = with_priced_amounts(table)
+            reading = _with_use_of_price(reading, table[FROM_PRICE])
+        table, contradictions = settle_signs(classify_other_products(table), known)
+        reading = reading.with_problems(contradictions)
     if reading.feed in ("var", "pnl"):
         if "desk" in table:
             table = table.assign(desk=_with_one_firm_wide_name(table["desk"]))
@@ -28,6 +32,17 @@ def apply_conventions(reading: Reading, known: Readings) -> Reading:
                 table = table.assign(**{name: table[name].abs()})
                 reading = reading.with_unit(name, "losses signed negative")
     return reading.with_table(table)
+
+
+def _with_use_of_price(reading: Reading, given: pd.Series) -> Reading:
+    """Without its price a bond would be valued on its curve, so a vendor's column is not put to that use silently."""
+    header = reading.headers.get("price", "price")
+    valued = given == "market_value"
+    if not valued.any() or header == "price" or not is_guessed(reading, "price"):
+        return reading
+    cause = "it is taken as the price per 100 of notional, and gives the market value"
+    cure = f'Confirm with columns = {{ price = "{header}" }}, or `ignore` it to value the bonds on their curves'
+    return reading.with_problems([FeedProblem(cause, cure, column="price", rows=given.index[valued], rule="price_use")])
 
 
 def classify_other_products(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,14 +1,13 @@
 """Columns that the contract or the settings speak of and the file lacks, and which header may be meant."""
 
-import re
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
-from itertools import combinations
 
-from ballast.feeds.reading.agencies import agencies_cure
-from ballast.feeds.reading.headers import split_header
+from ballast.feeds.reading.headers import header_words, split_header
 from ballast.feeds.reading.problems import FeedProblem
+from ballast.feeds.reading.rating_columns import agency_headers
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import Column
 from ballast.schemas.contracts import COMPONENTS, CONTRACTS
@@ -16,7 +15,6 @@ from ballast.schemas.errors import ConfigError, some, suggestion
 from ballast.schemas.names import header_key
 
 _SETTINGS_BY_COLUMN = ("columns", "defaults", "fill", "scale", "date_format", "values")
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")  # of Par Value, par_value or ParValue
 _SHORTEST_TELLING_NAME = 3  # a shorter one, such as `id`, is inside too many headers
 
 
@@ -59,7 +57,7 @@ def report_missing_columns(reading: Reading) -> Reading:
         if column.name in present:
             continue
         near_miss = _near_miss(column, unused)
-        header = near_miss or _header_containing(column, unused)
+        header = near_miss or _header_containing(column, unused, in_any_letters=reading.contract.classic)
         if header:
             suggested[column.name] = header
         is_needed = column.required or any(column.name in group for group in reading.contract.either)
@@ -91,15 +89,20 @@ def _near_miss(column: Column, unused: Mapping[str, str]) -> str | None:
     return unused[keys[0]] if keys else None
 
 
-def _header_containing(column: Column, unused: Mapping[str, str]) -> str | None:
+def _header_containing(column: Column, unused: Mapping[str, str], *, in_any_letters: bool) -> str | None:
     """An unused header with the column's name among its words. For a required column, a synonym will do."""
     spellings = _spellings(column) if column.required else [header_key(column.name)]
-    for header in unused.values():
-        words = [word.lower() for word in _WORD.findall(split_header(header).name)]
-        runs = {"".join(words[start:end]) for start, end in combinations(range(len(words) + 1), 2)}
-        if any(len(name) >= _SHORTEST_TELLING_NAME and name in runs for name in spellings):
+    for key, header in unused.items():
+        within = key if in_any_letters else _runs_of_words(split_header(header).name)
+        if any(len(name) >= _SHORTEST_TELLING_NAME and name in within for name in spellings):
             return header
     return None
+
+
+def _runs_of_words(header: str) -> set[str]:
+    """Each word, and each two or three in a row, joined as `header_key` joins them."""
+    words = header_words(header)
+    return {"".join(words[start : start + count]) for start in range(len(words)) for count in (1, 2, 3)}
 
 
 def _lack_problems(reading: Reading, suggested: Mapping[str, str]) -> Iterator[FeedProblem]:
@@ -107,13 +110,15 @@ def _lack_problems(reading: Reading, suggested: Mapping[str, str]) -> Iterator[F
     if not lacking:
         return
     first = lacking[0][0]
-    guesses = [f'{name} = "{suggested[name]}"' for group in lacking for name in group if name in suggested]
+    likely: dict[str, str | list[str]] = {**suggested}
+    if agencies := agency_headers(reading.facts.unused_columns or ()):
+        likely["rating"] = agencies if len(agencies) > 1 else agencies[0]
+    names = [name for group in lacking for name in group if name in likely]
+    guesses = [f"{name} = {json.dumps(likely[name], ensure_ascii=False)}" for name in names]
     mapping = ", ".join(guesses) or f"{first} = …"
     cure = f"Map with columns = {{ {mapping} }} in [feeds.{reading.feed}], or give `defaults`"
     if first.endswith("_id"):
         cure += ", or set number_rows = true for ids"
-    if any("rating" in group for group in lacking) and agencies_cure(reading):
-        cure = agencies_cure(reading) if len(lacking) == 1 else f"{cure}. {agencies_cure(reading)}"
     needs = ", ".join(" or ".join(group) for group in lacking)
     unused = some(reading.facts.unused_columns or (), 12) or "none"
     header_row = reading.facts.header_row

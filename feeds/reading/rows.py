@@ -8,10 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ballast.feeds.reading.blanks import without_own_markers, without_vendor_markers
 from ballast.feeds.reading.cells import cell_text, equals, is_blank, is_text, mask, matches, tidy
 from ballast.feeds.reading.headers import ColumnPlaces, find_column, no_such_column
 from ballast.feeds.reading.problems import FeedProblem, quoted
-from ballast.feeds.reading.sheets import DERIVED_PREFIX, Sheet
+from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.feeds.reading.units import read_remark
 from ballast.schemas.columns import Column, Contract
@@ -43,6 +44,8 @@ class DataRows:
 
 def find_data_rows(sheet: Sheet, places: ColumnPlaces, contract: Contract, options: Feed) -> DataRows:
     sheet = replace(sheet, columns=[tidy(cells) if is_text(cells) else cells for cells in sheet.columns])
+    filtered = _filtered_out(sheet, places, options)  # by the cells as the file has them
+    sheet = _without_blank_markers(sheet, places, contract, options)
     rows = _RowClassifier(sheet, places, contract)
     units = rows.units_under_header()
     headers = rows.repeated_headers()
@@ -50,7 +53,7 @@ def find_data_rows(sheet: Sheet, places: ColumnPlaces, contract: Contract, optio
         headers[0] = True
     reasons = {
         "empty": rows.empty,
-        "filtered": _filtered_out(sheet, places, options),
+        "filtered": filtered,
         "header": headers,
         "total": rows.totals(),
         "note": rows.notes(),
@@ -73,6 +76,13 @@ def find_data_rows(sheet: Sheet, places: ColumnPlaces, contract: Contract, optio
         *_width_problems(data, max(places.values()), cut_short=sheet.cut_short and ends_in_data),
     ]
     return DataRows(data, RowCounts(read=len(sheet.rows), skipped=counts), units, closing_total, problems)
+
+
+def _without_blank_markers(sheet: Sheet, places: ColumnPlaces, contract: Contract, options: Feed) -> Sheet:
+    columns = list(sheet.columns)
+    for index in () if contract.classic else set(places.values()):
+        columns[index] = without_own_markers(without_vendor_markers(columns[index]), options.blanks)
+    return replace(sheet, columns=columns)
 
 
 @dataclass(frozen=True)
@@ -232,13 +242,12 @@ def _width_problems(sheet: Sheet, last_used_column: int, *, cut_short: bool) -> 
     """A row with too many or too few fields has its values under the wrong headers."""
     if sheet.widths is None:
         return
-    own_headers = [header for header in sheet.headers if not header.startswith(DERIVED_PREFIX)]
-    named_width = max((index + 1 for index, header in enumerate(own_headers) if header.strip()), default=0)
+    named_width = max((index + 1 for index, header in enumerate(sheet.headers) if header.strip()), default=0)
     beyond_headers = np.zeros(len(sheet.rows), bool)
-    for cells in sheet.columns[named_width : len(own_headers)]:
+    for cells in sheet.columns[named_width:]:
         beyond_headers |= ~is_blank(cells, text=True)
     too_long = beyond_headers & (sheet.widths > sheet.header_width)
-    too_short = sheet.widths < max(named_width, last_used_column + 1 if last_used_column < len(own_headers) else 0)
+    too_short = sheet.widths < max(named_width, last_used_column + 1)
     if cut_short and too_short[-1]:
         yield FeedProblem("the last row is cut short", "Wait for the whole file", rows=sheet.rows[-1:], rule="late")
         too_short[-1] = False

@@ -6,22 +6,32 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from ballast.feeds.reading.added_columns import IGNORED_PREFIX, added_columns
-from ballast.feeds.reading.agencies import agency_columns, with_one_rating
-from ballast.feeds.reading.cells import is_blank
 from ballast.feeds.reading.columns import FileColumn, read_constant, read_date_column, read_text_column
-from ballast.feeds.reading.headers import ColumnPlaces, find_column, map_columns, split_header
+from ballast.feeds.reading.dates import perpetual_maturity
+from ballast.feeds.reading.headers import (
+    ColumnPlaces,
+    agency_places,
+    find_column,
+    header_words,
+    map_columns,
+    shared_columns,
+    split_header,
+)
+from ballast.feeds.reading.holidays import without_holidays
 from ballast.feeds.reading.layouts import WideColumns, lengthen, wide_columns
 from ballast.feeds.reading.missing_columns import check_column_settings, lacking_columns, report_missing_columns
 from ballast.feeds.reading.number_columns import NumberReader
 from ballast.feeds.reading.numerals import Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem
-from ballast.feeds.reading.product_columns import find_product_column
+from ballast.feeds.reading.product_columns import find_products
+from ballast.feeds.reading.rating_columns import read_rating_column, second_best
 from ballast.feeds.reading.rows import DataRows, find_data_rows
-from ballast.feeds.reading.rule_columns import columns_in_own_rules
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading, Readings
+from ballast.feeds.reading.units import term_unit
 from ballast.schemas.columns import Column
 from ballast.schemas.errors import DataError, FeedNotReady, some
 from ballast.schemas.settings import Feed
@@ -41,9 +51,7 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
             sheet = lengthen(data.sheet, wide, options.across or "component")
             data = replace(data, sheet=sheet, units={}, closing_total=None)
 
-        if agencies := agency_columns(sheet, options):
-            sheet = with_one_rating(sheet, agencies, options)
-        reading, places = _find_columns(reading, sheet, known, agencies)
+        reading, places = _find_columns(reading, sheet, known)
         check_column_settings(reading, is_wide=bool(wide))
         reading = report_missing_columns(reading)
         if lacking_columns(reading):
@@ -54,13 +62,12 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
         if not wide:
             data = find_data_rows(sheet, places, reading.contract, options)
             reading = data.recorded_in(reading)
-        if reading.feed == "pnl" and reading.settings.market.pnl_is_level and "pnl" in places:
-            reading, data = _without_holidays(reading, data, places["pnl"])
         if not len(data.sheet.rows):
             raise _no_data(options)
     except DataError as error:
         return reading.stopped_by(error)
-    return _type_cells(reading, data, places, as_of)
+    reading, places = find_products(reading, data.sheet, places)
+    return without_holidays(_type_cells(reading, data, places, as_of), as_of)
 
 
 def _without_ignored(sheet: Sheet, options: Feed) -> Sheet:
@@ -85,40 +92,22 @@ def _wide_places(sheet: Sheet, reading: Reading, wide: WideColumns) -> ColumnPla
     return places
 
 
-def _find_columns(reading: Reading, sheet: Sheet, known: Readings, agencies: list[int]) -> tuple[Reading, ColumnPlaces]:
-    """Where each of our columns stands, and the reading with those that other feeds add to its contract.
-
-    If there are `agencies`, the sheet's last column is the rating that they give.
-    """
+def _find_columns(reading: Reading, sheet: Sheet, known: Readings) -> tuple[Reading, ColumnPlaces]:
+    """Where each of our columns stands, and the reading with those that other feeds add to its contract."""
     added = added_columns(sheet, reading, known)
     reading = replace(reading, contract=reading.contract.with_columns(added))
     placed = {column.name: index for column, index in added.items()}
-    if agencies and reading.contract.get("rating"):
-        placed["rating"] = len(sheet.headers) - 1
+    agencies = agency_places(sheet.headers, reading.options)
+    placed |= {f"rating {number}" if number else "rating": index for number, index in enumerate(agencies)}
     places = map_columns(sheet.headers, reading.contract, _chosen_columns(reading), placed)
-    products = find_product_column(sheet, reading, places)
-    if products and products.problem:
-        reading = reading.with_problems([products.problem])
-    elif products:
-        places["instrument"] = products.index
-    ruled = columns_in_own_rules(sheet, reading)  # these take no column from the contract's
-    reading = replace(reading, contract=reading.contract.with_columns(ruled))
-    places |= {column.name: index for column, index in ruled.items()}
+    places |= shared_columns(sheet.headers, reading.contract, places, reading.options)
     headers = [header.strip() for header in sheet.headers]
-    used = {name: headers[index] or str(index + 1) for name, index in places.items()}
-    unused = [header for index, header in enumerate(headers) if header and index not in (*places.values(), *agencies)]
+    used = {name: headers[index] or str(index + 1) for name, index in places.items() if reading.contract.get(name)}
+    if agencies:
+        used["rating"] = ", ".join(headers[index] or str(index + 1) for index in agencies)
+    unused = [header for index, header in enumerate(headers) if header and index not in places.values()]
     facts = replace(reading.facts, columns=used, unused_columns=unused, layout=sheet.layout)
     return reading.with_facts(facts), places
-
-
-def _without_holidays(reading: Reading, data: DataRows, index: int) -> tuple[Reading, DataRows]:
-    """A day with no level had no trading, and the next day's return spans it."""
-    traded = data.sheet.only(~is_blank(data.sheet.columns[index]))
-    holidays = len(np.unique(data.sheet.rows)) - len(np.unique(traded.rows))
-    if holidays:
-        counts = replace(data.counts, skipped={**data.counts.skipped, "holiday": holidays})
-        reading = reading.with_facts(replace(reading.facts, rows=counts))
-    return reading, replace(data, sheet=traded)
 
 
 def _no_column_used(reading: Reading) -> DataError:
@@ -143,48 +132,78 @@ def _type_cells(reading: Reading, data: DataRows, places: ColumnPlaces, as_of: d
     numerals = {name: Numerals.of(sheet.columns[places[name]]) for name in numeric}
     number_reader = NumberReader(reading, sheet.format, sheet.rows, numerals)
     index = pd.Index(sheet.rows, name="row")
-    typed: dict[str, pd.Series] = {}
+    table: dict[str, pd.Series] = {}
     factors = {}
     for column in sorted(columns, key=lambda column: column.numeric):  # amounts are checked against `currency`
         name = column.name
         if name not in places:
             constant, problems = read_constant(column, options.defaults[name], as_of)
-            typed[name] = pd.Series(constant, index)
+            table[name] = pd.Series(constant, index=index)
             reading = reading.with_problems(problems)
         elif column.numeric:
-            remark = data.units.get(name) or split_header(reading.headers[name]).remark
-            numbers = number_reader.read(column, remark, typed.get("currency"))
-            typed[name] = pd.Series(numbers.values, index)
+            remark = data.units.get(name) or _remark(reading, column)
+            numbers = number_reader.read(column, remark, table.get("currency"))
+            table[name] = pd.Series(numbers.values, index=index)
             factors[name] = numbers.factor
             reading = numbers.recorded_in(reading)
+            if reading.has_unit(name):
+                reading = reading.with_written(name, numerals[name].cells, numbers.values)
         elif column.kind == "date":
             source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
             dates, reading = _dates(reading, source, as_of)
-            typed[name] = pd.Series(dates, index)
+            table[name] = pd.Series(dates, index=index)
         else:
-            source = FileColumn(column, sheet.columns[places[name]], sheet.rows)
-            texts, problems = read_text_column(source, from_workbook=sheet.format.name == "Excel", options=options)
-            typed[name] = pd.Series(texts, index)
+            texts, problems = _texts(reading, sheet, column, places[name])
+            table[name] = pd.Series(texts, index=index)
             reading = reading.with_problems(problems)
         if name in options.fill:
-            typed[name], reading = _fill_blanks(reading, column, typed[name], as_of)
+            table[name], reading = _fill_blanks(reading, column, table[name], as_of)
     if options.number_rows and contract.has_row_ids:
-        typed[contract.key[0]] = pd.Series("row " + index.astype("str"), index)
+        table[contract.key[0]] = pd.Series("row " + index.astype("str"), index=index)
     amount = contract.amount
     if data.closing_total and amount in places and not reading.errors:
-        total = _check_total(reading, data.closing_total, places[amount], typed[amount], factors[amount])
+        total = _check_total(reading, data.closing_total, places[amount], table[amount], factors[amount])
         reading = reading.with_problems(total)
-    figures = [column.name for column in columns if column.name in places and (column.numeric or column.kind == "date")]
-    cells = {name: sheet.columns[places[name]] for name in figures}
-    table = pd.DataFrame({name: typed[name] for name in contract.names if name in typed}, index)
-    return replace(reading, table=table, cells=cells)
+    return reading.with_table(pd.DataFrame({name: table[name] for name in contract.names if name in table}, index))
+
+
+def _remark(reading: Reading, column: Column) -> str:
+    """What the column's header says of its unit."""
+    name, remark = split_header(reading.headers[column.name])
+    if remark or reading.contract.classic or name == column.name:
+        return remark
+    return term_unit(header_words(name), column)
+
+
+def _texts(reading: Reading, sheet: Sheet, column: Column, index: int) -> tuple[ExtensionArray, list[FeedProblem]]:
+    source = FileColumn(column, sheet.columns[index], sheet.rows)
+    if column.kind != "rating":
+        words = reading.options.values.get(column.name)
+        return read_text_column(source, from_workbook=sheet.format.name == "Excel", words=words)
+    agencies = agency_places(sheet.headers, reading.options)
+    if not agencies:
+        return read_rating_column(source, reading)
+    sources = [(sheet.headers[place].strip(), replace(source, cells=sheet.columns[place])) for place in agencies]
+    return second_best(sources, reading)
 
 
 def _dates(reading: Reading, source: FileColumn, as_of: date) -> tuple[np.ndarray, Reading]:
     dates = read_date_column(source, reading, as_of)
     orders = {**(reading.facts.dates or {}), source.column.name: dates.order}
     reading = reading.with_facts(replace(reading.facts, dates=orders))
+    if source.column.name == "maturity" and not reading.contract.classic:
+        reading = _with_odd_maturities(reading, source, dates.values, as_of)
     return dates.values, reading.with_problems(dates.problems)
+
+
+def _with_odd_maturities(reading: Reading, source: FileColumn, dates: np.ndarray, as_of: date) -> Reading:
+    """The reading with a count of the perpetuals, and with the cells if one may be a century out."""
+    last_day = perpetual_maturity(as_of)
+    if perpetuals := int((dates == np.datetime64(last_day)).sum()):
+        reading = reading.with_unit("maturity", f"{perpetuals:,} perpetual, as {last_day}")
+    if perpetuals or (dates < np.datetime64(as_of)).any():
+        reading = reading.with_written("maturity", source.cells, dates)
+    return reading
 
 
 def _fill_blanks(reading: Reading, column: Column, values: pd.Series, as_of: date) -> tuple[pd.Series, Reading]:
