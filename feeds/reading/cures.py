@@ -13,6 +13,8 @@ _HANDFUL = 5
 _APART = 10  # outliers are so many times the largest value that fits
 _LONG_TERM = 10  # years; few books have most of their loans beyond it
 _SMALLEST_IN_BP = 10
+_SHARES_OF_EXPOSURE = ("lgd", "recovery", "ccf")  # observed ones do pass 100%, and are never all as low as 3%
+_SMALLEST_SHARE_IN_PER_CENT = 3
 
 
 def are_few(bad: int, count: int) -> bool:
@@ -47,8 +49,11 @@ def range_cure(feed: str, options: Feed, column: Column, values: np.ndarray, *, 
         return None
     if column.kind != "fraction":
         in_other_unit = (bad > 0).all() and (not _are_outliers(bad, good) or np.median(good) > _LONG_TERM)
+        if in_other_unit and np.median(bad) > 12 * column.high:
+            return f"If these are days, {scale_advice(feed, options, column.name, 'days')}"
         return term_advice(feed, options, column.name) if in_other_unit else CORRECT_OR_LEAVE_OUT
-    if _are_outliers(bad, good):
+    just_over = column.name in _SHARES_OF_EXPOSURE and np.abs(bad).max() < _SMALLEST_SHARE_IN_PER_CENT
+    if just_over or _are_outliers(bad, good):
         return f"{fits.sum():,} of {len(values):,} rows fit as fractions. {CORRECT_OR_LEAVE_OUT}"
     return _rate_cure(feed, options, column, bad, good)
 

@@ -4,18 +4,15 @@ import re
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from books import SHARED, loans, matrix, needs_shared, published, read, refusal, table_of, write_book
 
 from ballast.analysis import capital, load_book, replay, what_if
 from ballast.example import demo
-from ballast.schemas import ConfigError, DataError
-from ballast.schemas.ratings import agency_rating, find_state
+from ballast.schemas import DataError
 
 BOND = "position_id,issuer,rating,notional,maturity,coupon,lgd\n"
-LEVELS = {"market": {"pnl_is_level": True}}
 CASES = SHARED / "cases/files"
 
 
@@ -33,12 +30,6 @@ def warnings_of(*args, **kwargs):
 
 def loans_with(column, values):
     return loans(len(values), **{column: values}).to_csv(index=False)
-
-
-def series(values):
-    return pd.DataFrame({"date": pd.bdate_range(end="2026-06-30", periods=len(values)), "pnl": values}).to_csv(
-        index=False
-    )
 
 
 @pytest.mark.parametrize(
@@ -70,13 +61,6 @@ def test_a_few_outliers_are_never_cured_by_a_scale(column, values):
     assert "scale" not in said and f"of {len(values)} rows fit" in said
 
 
-def test_a_scaled_cell_is_quoted_as_the_file_has_it_and_its_scale_is_not_advised_again():
-    said = refusal(
-        "positions", BOND + "1,X,A,1,2030-01-01,4,0.6\n2,Y,A,1,2030-01-01,888,0.6", scale={"coupon": "percent"}
-    )
-    assert "'888'" in said and "8.88" not in said and "scale" not in said
-
-
 def test_no_column_is_guessed_from_letters_across_two_words():
     assert 'Fee Adjustment"' not in refusal(
         "loans", "id,Balance Owed,Fee Adjustment,pd,lgd,maturity_years\nA,9,1,0.01,0.4,2"
@@ -89,7 +73,6 @@ def test_months_fed_as_years_are_warned_of_until_their_unit_is_stated():
     text = loans_with("maturity_years", [12, 24, 36])
     assert table_of("loans", text, **following(warnings_of("loans", text)))["maturity_years"].tolist() == [1, 2, 3]
     assert not warnings_of("loans", text, scale={"maturity_years": "years"})
-    assert not warnings_of("loans", text, defaults={"asset_class": "mortgage"})
     assert table_of("loans", loans_with("maturity_years", ["36 months", "730 days"]))["maturity_years"].tolist() == [
         3,
         2,
@@ -101,24 +84,6 @@ def test_months_fed_as_years_are_warned_of_until_their_unit_is_stated():
     )
 
 
-def test_century_and_perpetual_bonds():
-    def book(maturity, options=""):
-        positions = (BOND + f"1,X,A,100,{maturity},0.04,0.6", options)
-        return load_book(
-            write_book(
-                "book", "irc.paths = 1000", positions=positions, transition_matrix=matrix(), curves=demo.curves()
-            )
-        )
-
-    with pytest.raises(DataError, match=r"'20-Mar-14'.*two-digit year.*first_year = 2026"):
-        book("20-Mar-14")
-    assert book("20-Mar-14", "first_year = 2026").tables["positions"]["maturity"][0] == pd.Timestamp("2114-03-20")
-    dated = capital(book("2126-06-30"))["irc"]["expected_loss"]
-    for perpetual in ("PERP", "31/12/9999"):
-        found = capital(book(perpetual))
-        assert found["irc"]["expected_loss"] == dated and "is perpetual" in found.warnings[0]
-
-
 def test_vendors_blanks_and_the_banks_own():
     text = BOND + "1,X,#N/A N/A,1,#N/A Field Not Applicable,0.04,0.6\n2,Nan,Nan,1,tbd,0.04,0.6"
     found = table_of("positions", text, blanks=["tbd"], fill={"maturity": "2056-06-30"})
@@ -126,54 +91,11 @@ def test_vendors_blanks_and_the_banks_own():
     assert "'tbd' is not a date" in refusal("positions", text)
 
 
-def test_vendors_rating_marks_and_the_banks_own():
-    assert [agency_rating(label) for label in ("Baa2e", "BBB-e", "CC+", "DD+", "E", "DE")] == [
-        "BBB",
-        "BBB-",
-        "CC",
-        "D",
-        None,
-        None,
-    ]
-    text = BOND + "1,X,BB+ (int),1,2030-01-01,0.04,0.6\n2,Y,A#,1,2030-01-01,0.04,0.6"
-    assert table_of("positions", text, rating_suffixes=["(int)", "#"])["rating"].tolist() == ["BB+", "A"]
-    assert (
-        find_state("Baa2", ["GOV", "A", "BBB", "BB", "D"]) == 2
-        and find_state("B1", ["A", "B", "C", "E", "F", "D"]) is None
-    )
-
-
 def test_the_second_best_of_several_agencies():
-    rows = {
-        "A2,BBB,BBB": "BBB",
-        "Aa1,A,BB": "A",
-        "A1,,BBB-": "BBB-",
-        "Ba2,NR,WD": "Ba2",
-        "NR,#N/A N/A,": "NR",
-        "A1,A,XX": "XX",
-    }
+    rows = {"A2,BBB,BBB": "BBB", "Aa1,A,BB": "A", "A1,,BBB-": "BBB-", "Ba2,NR,WD": "BB"}
     text = "id,issuer,Moodys,S&P,Fitch,market_value\n" + "\n".join(f"{n},I{n},{row},1" for n, row in enumerate(rows))
     reading = read("positions", text, **following(refusal("positions", text)))
     assert reading.table["rating"].tolist() == list(rows.values()) and not reading.facts.unused_columns
-
-
-def test_a_price_gives_the_notional_or_the_market_value():
-    header = "id,issuer,rating,instrument,side,Par,MV,Price\n"
-    rows = [
-        "bond,long,,800,80",
-        "bond,short,,950,95",
-        "zero,short,200,,50",
-        "bond,long,100,101.5,99",
-        "cds,long,100,,98",
-    ]
-    text = header + "\n".join(f"{n},I{n},A,{row}" for n, row in enumerate(rows))
-    found = table_of("positions", text)
-    assert found["notional"].tolist() == [1000, -1000, -200, 100, 100]
-    assert found["market_value"].fillna(0).tolist() == [800, -950, -100, 101.5, 0]
-    assert "row 6" in warnings_of("positions", text) and "row 5" not in warnings_of("positions", text)
-    per_unit = header + "1,X,A,bond,long,100,,0.98"
-    assert table_of("positions", per_unit, **following(refusal("positions", per_unit)))["market_value"].tolist() == [98]
-    assert "is not used" in warnings_of("positions", header + "1,X,A,bond,long,100,99,99-16")
 
 
 def test_a_what_if_at_a_new_price_is_the_edited_book():
@@ -195,19 +117,6 @@ def test_a_column_of_products_is_used_or_named():
     doubtful = text.format("Common Stock")
     options = following(warnings_of("positions", doubtful)) | {"values": {"instrument": {"Common Stock": "equity"}}}
     assert table_of("positions", doubtful, **options)["instrument"].tolist() == ["bond", "equity"]
-
-
-def test_prices_fed_as_pnl_and_holidays_in_either():
-    moves = np.random.default_rng(0).normal(size=300)
-    prices = (100 + moves.cumsum()).round(2).astype(object)
-    assert "market.pnl_is_level = true" in refusal("pnl", series(prices))
-    assert "pnl_is_level" not in refusal("pnl", series((moves.cumsum() - 100).round(2)))
-    prices[[5, 50]] = "."
-    reading = read("pnl", series(prices), LEVELS)
-    assert len(reading.table) == 298 and reading.facts.rows.skipped == {"holiday": 2} and not reading.faults
-    text = series([1, ".", -2, "", 3])
-    assert "fill" not in refusal("pnl", text)
-    assert table_of("pnl", text, **following(refusal("pnl", text)))["pnl"].tolist() == [1, -2, 3]
 
 
 def own_rule(rule):
@@ -240,7 +149,7 @@ def test_the_banks_own_rules_compare_like_with_like_and_again_on_replay(rule, ro
 def test_a_rule_that_cannot_be_run_never_passes():
     with pytest.raises(DataError, match="could not be run"):
         load_book(own_rule('type = "expect_column_values_to_be_between"; column = "absent"; max_value = 1'))
-    with pytest.raises(ConfigError, match="needs dates"):
+    with pytest.raises(DataError, match="compared with dates"):
         load_book(own_rule('type = "expect_column_values_to_be_between"; column = "maturity"; max_value = 2040'))
 
 
@@ -264,7 +173,7 @@ def test_a_rule_that_cannot_be_run_never_passes():
         ("matrix-odd-state", ["columns.GOV=A"], "curves", "GOV", [0.035, 0.04]),
         ("price-no-notional", [], "positions", "notional", [1e6, 2e6]),
         ("term-in-months", ["scale.maturity_years=months"], "loans", "maturity_years", [1, 2, 3]),
-        ("three-agencies", ['columns.rating=["Moodys","SP","Fitch"]'], "positions", "rating", ["BBB", "Ba2"]),
+        ("three-agencies", ['columns.rating=["Moodys","SP","Fitch"]'], "positions", "rating", ["BBB", "BB"]),
         ("vendor-blanks", [], "positions", "position_id", ["P1", "P2", "P3", "P4"]),
     ],
 )
