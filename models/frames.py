@@ -67,3 +67,9 @@ def sum_by(frame: pd.DataFrame, column: str, amount: str) -> dict[str, float]:
     totals = frame[amount].groupby(texts(frame, column, UNASSIGNED)).sum()
     largest_first = totals.sort_values(ascending=False, kind="stable")
     return {str(name): float(total) for name, total in largest_first.items()}
+
+
+def is_among(names: pd.Series, others: pd.Series) -> np.ndarray:
+    """As `names.isin(others)`, which is slow when the others are many."""
+    values, value_set = (pa.array(each, pa.large_string(), from_pandas=True) for each in (names, others))
+    return np.asarray(pc.is_in(values, value_set, skip_nulls=True))

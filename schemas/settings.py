@@ -243,6 +243,7 @@ class Credit(Factors):
     cross_default: bool = _setting(False, "One facility in default puts all of a non-retail obligor's in default")
     irb_pd_floors: dict[AssetClass, Floor] = _setting({}, "Another PD floor for the IRB figure, by asset class")
     target_return: Share | None = _setting(None, "Yearly return on capital that a loan should earn, for its hurdle")
+    defaults_in_raroc: bool = _setting(False, "RAROC counts facilities in default, and their whole expected loss")
     grid_method: Literal["closed_form", "simulated"] = _setting("closed_form", "How `ballast grid` builds")
     axes: dict[Axis, list[float]] = _setting({}, "Nodes of the grid's axes, in place of the default ones")
     paths: Paths = _setting(200_000, "Simulated years of the loan book")

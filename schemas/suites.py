@@ -28,7 +28,9 @@ GRADED_RULES = {
     "price_use": GradedRule(
         "warning", "Market values come from a price that the settings do not name, or a row's price cannot be used"
     ),
-    "term_unit": GradedRule("warning", "Maturities with no stated unit look like months or days, and not years"),
+    "term_unit": GradedRule(
+        "warning", "With no stated unit, maturities look like months or days, or horizons like years"
+    ),
     "levels": GradedRule("error", "P&L looks like prices, or `fill` makes up levels"),
     "running_total": GradedRule("warning", "P&L looks like a running total"),
     "holiday": GradedRule("warning", "A day with no VaR or no P&L was skipped"),
@@ -54,6 +56,8 @@ GRADED_RULES = {
     "zero_var": GradedRule("warning", "A VaR of the as-of date is zero"),
     "overdue": GradedRule("warning", "A loan's maturity date has passed"),
     "turnover": GradedRule("error", "An SME's turnover is negative or over 1,000, so is hardly in millions of euros"),
+    "turnover_currency": GradedRule("warning", "Turnover's header states another currency than the euro"),
+    "retail_size": GradedRule("warning", "A revolving or other retail loan is over twice its class's limit"),
     "blank": GradedRule("warning", "An optional value is blank in some rows, so its default applies there"),
     "skipped": GradedRule("warning", "A row with a single text cell was skipped as a heading or a footnote"),
     "near_miss": GradedRule("warning", "An unused column is named almost like one of ours, or holds product types"),

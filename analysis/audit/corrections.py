@@ -27,7 +27,7 @@ _CORRECTIONS = {
     "file_reading": "A file was misread or its rows miscounted: its header, sheet, merged cells, blanks or products.",
     "master_scale": "A grade was read by an agency's meaning of default, and not by the master scale's.",
     "above_exposure": "A loan's EC and expected loss together exceeded its exposure.",
-    "loan_stress": "A scenario missed some loans, or left the rise in their expected loss out of its loss today.",
+    "loan_stress": "A scenario missed some loans, or left a rise in expected loss out of its loss today.",
 }
 _HOW_READ = re.compile(r"\.(rows|sheet|header_row|columns|unused_columns|layout)\b")
 _DUST = 1e-4  # in the book's currency
@@ -60,7 +60,10 @@ def corrections_behind(differences: Sequence[Difference], then: Book, now: Book)
         ),
         "master_scale": in_credit and _has_own_meaning_of_default(now),
         "above_exposure": in_credit and _has_a_rate_at_its_cap(now),
-        "loan_stress": now.has("credit") and any(each.figure.startswith("scenarios.") for each in differences),
+        "loan_stress": any(
+            each.figure.startswith("scenarios.") and (now.has("credit") or each.figure.endswith(".loss"))
+            for each in differences
+        ),
     }
     return [Correction(name=name, description=text) for name, text in _CORRECTIONS.items() if applies[name]]
 

@@ -11,7 +11,12 @@ from ballast.schemas.stored import Manifest
 
 # The settings that version 1.0 did not have, at the values that give its behaviour.
 _IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata"}
-_CREDIT_OF_1_0 = {"simulation": "classic", "own_loadings": False, "irb_pd_floors": {"corporate": 0.0003}}
+_CREDIT_OF_1_0 = {
+    "simulation": "classic",
+    "own_loadings": False,
+    "defaults_in_raroc": True,
+    "irb_pd_floors": {"corporate": 0.0003},
+}
 _STRESS_OF_1_0 = {"idle_shocks": "warning"}
 _COLUMNS_AFTER_1_0 = {
     "positions": ("seniority", "pd", "group", "price"),
@@ -22,7 +27,7 @@ _COLUMNS_AFTER_1_0 = {
 # Its later rules, which never stop one of its runs.
 RULES_AFTER_1_0 = (
     *("side", "missing_desk", "stale_stressed_var"),
-    *("price_gap", "price_use", "term_unit", "levels", "running_total", "holiday"),
+    *("retail_size", "turnover_currency", "price_gap", "price_use", "term_unit", "levels", "running_total", "holiday"),
     *("rate_unit", "missing_tenor", "old_market_data", "fx_inverted", "fx_level", "worksheet", "formula"),
 )
 

@@ -23,7 +23,8 @@ from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
 
 _QUALITY = {"pd", "lgd", "correlation", "maturity_years", "defaulted", "asset_class", "retail"}
-_ALSO_USED = {"ead", "business_line", "obligor", "sector", "region", "group"}
+_CONNECTIONS = {"obligor", "group", "sector", "region"}
+_ALSO_USED = {"ead", "business_line"}
 _ROUNDING_YEARS = 0.011  # a maturity that is fed to two decimals
 
 
@@ -39,7 +40,7 @@ def credit_steps(
 def _steps_between(before: Book, after: Book, new: CreditCapital) -> Iterator[Step[CreditCapital]]:
     settings = table_only(before.settings)
     old_grid = choose_grid(before.tables, settings, before.earlier.saved_grid)
-    quality = (_QUALITY | set(old_grid.grid.axes)) - {"ead"}
+    quality = (_QUALITY | _CONNECTIONS | set(old_grid.grid.axes)) - {"ead"}
 
     def capital(facilities: pd.DataFrame, grid: RateSource, book: Book) -> CreditCapital:
         loadings = OwnLoadings.of(book.tables, settings.credit)
@@ -92,7 +93,7 @@ def _halfway_loans(
             standing = _facilities(tables, before.settings, after.as_of).assign(maturity_years=maturity)
             halfway[driver] = standing
 
-    earlier = standing.reindex(end.index)
+    earlier = standing.reindex(end.index).assign(**dict.fromkeys(_CONNECTIONS - set(standing.columns)))
     survives = end.index.isin(start.index)
     old_quality = {
         name: end[name].mask(survives, earlier[name]).astype(end[name].dtype)

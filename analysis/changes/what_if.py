@@ -16,7 +16,8 @@ from ballast.feeds.changes import apply_changes
 from ballast.feeds.fetching.sources import Source
 from ballast.models.aggregation import capital_table
 from ballast.models.credit import credit_capital
-from ballast.models.credit.returns import proposed_hurdles
+from ballast.models.credit.notices import listed
+from ballast.models.credit.returns import hurdles_of
 from ballast.models.engine.differences import add_changes, difference
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.measures import expected_by_bucket, irc_measures, loss_distributions
@@ -74,7 +75,10 @@ def what_if(run: Run, *changes: str | Path) -> Result[WhatIf]:
         lent = credit_capital(tables, settings, book.as_of, book.earlier.saved_grid, runner=runner_for(settings))
         credit, warnings = lent.record, warnings + lent.warnings
         ids = [edit.table["facility_id"][edit.changed] for edit in edits if edit.feed == "loans"]
-        hurdles = proposed_hurdles(lent, published.credit, pd.concat(ids))
+        facilities = lent.tables["facilities"]
+        proposed = facilities[facilities["facility_id"].isin(pd.concat(ids))]
+        hurdles = hurdles_of(proposed, settings.credit.target_return) or None
+        warnings += _of_blank_classes(tables["loans"], proposed)
     table = capital_table(published.market, irc, credit, settings, tables.get("other_capital"))
     rows = row_changes(published, table.record)
     outcome = WhatIf(
@@ -93,6 +97,13 @@ def what_if(run: Run, *changes: str | Path) -> Result[WhatIf]:
     )
     fresh = [text for text in dict.fromkeys(warnings + table.warnings) if text not in run.figures["warnings"]]
     return Result.of(outcome, {"capital": table.tables["capital"]}, fresh)
+
+
+def _of_blank_classes(loans: pd.DataFrame, proposed: pd.DataFrame) -> list[str]:
+    if "asset_class" not in loans:
+        return []
+    blank = proposed[proposed["facility_id"].isin(loans["facility_id"][loans["asset_class"].isna()])]
+    return [f"{listed(blank)} with no asset_class took the corporate formula."] if len(blank) else []
 
 
 def _read(path: Path) -> Source:

@@ -1,6 +1,6 @@
 """The whole capital table under scenarios, all on the base run's random numbers. The shocks are `models.shocks`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -20,7 +20,9 @@ from ballast.models.credit.concentration import table_only
 from ballast.models.shocks.market import shock_var
 from ballast.models.shocks.positions import shock_positions
 from ballast.models.shocks.reach import Exposures, shocks_of
+from ballast.schemas.errors import DataError
 from ballast.schemas.records.credit import CreditCapital
+from ballast.schemas.records.irc import IrcMeasures
 from ballast.schemas.records.runs import DailyCapital, StressTest
 from ballast.schemas.records.stress import JumpToDefault, ScenarioOutcome, StressedCredit, StressedIrc, StressedMarket
 from ballast.schemas.records.table import Breach
@@ -56,7 +58,10 @@ def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Resul
     report_progress = counter("Scenarios")
     outcomes = {}
     for name, scenario in scenarios.items():
-        outcomes[name] = _outcome(scenario, settings[name], base)
+        try:
+            outcomes[name] = _outcome(scenario, settings[name], base)
+        except DataError as error:
+            raise DataError(replace(fault, cause=f"under '{name}', {fault.cause}") for fault in error.faults) from None
         report_progress(len(outcomes), len(scenarios))
 
     jumps = jumps_to_default(simulated.portfolio) if simulated else None
@@ -72,7 +77,7 @@ def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Resul
         tables["jump_to_default"] = jumps
     rows = [(name, key, capital) for name, outcome in outcomes.items() for key, capital in outcome.rows.items()]
     tables["scenarios"] = pd.DataFrame(rows, columns=["scenario", "key", "capital"]).astype({"capital": float})
-    return Result.of(test, tables, day.warnings + warnings)
+    return Result.of(test, tables, day.warnings + warnings + _beyond_the_grid(test))
 
 
 def _outcome(stated: Scenario, settings: Settings, base: _Base) -> ScenarioOutcome:
@@ -85,7 +90,7 @@ def _outcome(stated: Scenario, settings: Settings, base: _Base) -> ScenarioOutco
     if base.simulated:
         shocked = shock_positions(book.tables, settings, book.as_of, scenario)
         irc = resimulate(shocked.portfolio, [base.simulated], settings).measures(settings)
-        loss_today += shocked.loss_today
+        loss_today += shocked.loss_today + _fall_from_a_higher_mean(base.capital.irc, irc, shocked.loss_today, scenario)
     if base.capital.credit:
         saved, runner = book.earlier.saved_grid, runner_for(settings)
         credit = credit_capital(book.tables, table_only(settings), book.as_of, saved, scenario, runner).record
@@ -111,6 +116,23 @@ def _outcome(stated: Scenario, settings: Settings, base: _Base) -> ScenarioOutco
         headroom=None if available is None else available - needed,
         reaches_nothing=True if idle and set(shocks_of(stated)) <= set(idle) else None,
     )
+
+
+def _fall_from_a_higher_mean(before: IrcMeasures | None, after: IrcMeasures, loss: float, scenario: Scenario) -> float:
+    """IRC's EC is a quantile less the mean. What a shock to credit releases of it by raising the mean is no relief."""
+    is_to_credit = scenario.matrix or scenario.downgrade > 0 or max(scenario.pd, scenario.lgd, scenario.spread) > 1
+    if before is None or not is_to_credit or after.in_ec != "simulated":
+        return 0.0
+    return max(min(before.ec - after.ec - loss, after.expected_loss - before.expected_loss), 0.0)
+
+
+def _beyond_the_grid(test: StressTest) -> list[str]:
+    before = test.credit.clamped.ead if test.credit else 0.0
+    clamped = {name: outcome.credit.clamped.ead for name, outcome in test.scenarios.items() if outcome.credit}
+    further = [f"{name} ({ead:,.0f})" for name, ead in clamped.items() if ead > before]
+    if not further:
+        return []
+    return [f"Loans go beyond the grid's axes and take the rate at its edge, with so much EAD: {'; '.join(further)}."]
 
 
 def _stressed_credit(credit: CreditCapital) -> StressedCredit:

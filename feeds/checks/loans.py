@@ -10,9 +10,11 @@ from ballast.feeds.reading.problems import BadCells
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.asset_classes import RETAIL
 from ballast.schemas.contracts import MATRIX
+from ballast.schemas.currencies import PER_DOLLAR
 from ballast.schemas.ratings import find_grade
 
 _NO_SMES_TURNOVER = 1000  # millions of euros
+_RETAIL_LIMITS = {"revolving": 1e5, "other_retail": 1e6}  # euros: CRR Art. 154(4) and 147(5)
 
 
 def check_loans(readings: Readings, today: pd.Timestamp) -> Iterator[BadCells]:
@@ -42,10 +44,24 @@ def check_loans(readings: Readings, today: pd.Timestamp) -> Iterator[BadCells]:
         unlikely = (classes == "sme") & ((table["turnover"] < 0) | (table["turnover"] > _NO_SMES_TURNOVER))
         cure = _turnover_cure(readings["loans"], table["turnover"][classes == "sme"].dropna())
         yield BadCells(unlikely, "turnover", "is no SME's turnover in millions", cure, rule="turnover", separable=False)
+    yield _check_retail_size(table, classes, readings["loans"].settings.currency)
     if "rating" in table:
         pd_from_grade = given["rating"] & ~given["pd"] & ~in_default & ~is_default_grade(table["rating"], readings)
         if pd_from_grade.any():
             yield from _check_grades(table["rating"], pd_from_grade, readings)
+
+
+def _check_retail_size(table: pd.DataFrame, classes: pd.Series, home: str) -> BadCells:
+    currencies = table["currency"].fillna(home) if "currency" in table else pd.Series(home, table.index)
+    too_large = pd.Series(False, table.index)
+    for name, limit in _RETAIL_LIMITS.items():
+        exposure = table.filter(["ead", "drawn"])[classes == name].max(axis=1)
+        large = exposure[exposure > limit / 10]  # in any currency, the others are within it
+        euros = large / currencies[large.index].map(PER_DOLLAR).astype(float) * PER_DOLLAR["EUR"]
+        too_large[euros.index[euros > 2 * limit]] = True
+    cause = "is far over the limit for one retail borrower (€100,000 revolving, €1m other)"
+    cure = "Check that it is retail. A row for a pool is right on the grid, but is simulated as one name"
+    return BadCells(too_large, "ead" if "ead" in table else "drawn", cause, cure, rule="retail_size")
 
 
 def _turnover_cure(reading: Reading, turnovers: pd.Series) -> str:

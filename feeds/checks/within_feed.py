@@ -45,6 +45,7 @@ def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
         yield from _check_defaulted_blanks(table)
     if reading.feed == "positions" and "liquidity_horizon_months" in table:
         yield _check_horizons(reading, table["liquidity_horizon_months"])
+        yield from _check_horizons_are_months(reading, table["liquidity_horizon_months"])
     if reading.feed == "var":
         zero_today = (table["var"] == 0) & (table["date"] == today)
         yield BadCells(zero_today, "var", "makes no capital", "Check that the VaR was computed", rule="zero_var")
@@ -90,6 +91,13 @@ def _check_horizons(reading: Reading, months: pd.Series) -> BadCells:
     elif not reading.has_unit(name) and (months > 12).sum() >= months.count() / 2 and not (months < 10).any():
         cure = f"If these are calendar days, {scale_advice(reading.feed, reading.options, name, 'days')}"
     return BadCells(months > 12, name, "is over a year, and is held to 12", cure, rule="long_horizon")
+
+
+def _check_horizons_are_months(reading: Reading, months: pd.Series) -> Iterator[BadCells]:
+    name = "liquidity_horizon_months"
+    if not reading.has_unit(name) and months.max() <= 1 and months.dropna().isin([0.25, 0.5, 0.75, 1]).all():
+        cure = f"If these are years, {scale_advice(reading.feed, reading.options, name, 'years')}"
+        yield BadCells(months < 1, name, "is taken as months", cure, rule="term_unit", separable=False)
 
 
 def _check_defaulted_blanks(table: pd.DataFrame) -> Iterator[Problem]:

@@ -70,6 +70,10 @@ class NumberReader:
             problems += self._unit_problems(source, numbers, stated.factor)
         if scale is None and stated.factor is None and column.name == "maturity_years":
             problems += self._term_problems(source, numbers)
+        if scale is None and column.name == "turnover" and stated.currency not in ("", "EUR", "€"):
+            cause = f"it is in {stated.currency}, by its header, and is taken as euros"
+            cure = self._advice("scale = { turnover = … }, the millions of euros that a 1 in it stands for,")
+            problems.append(FeedProblem(cause, cure, column=column.name, rule="turnover_currency"))
         if column.kind == "amount":
             problems += self._currency_problems(source, numbers, stated.currency, row_currencies)
 

@@ -28,7 +28,9 @@ def capital_by_unit(risks: RiskInputs, other: pd.DataFrame | None, shares: Mappi
 
 
 def _credit_by_line(credit: CreditInput) -> dict[str, float]:
-    """The lines' EC on the grid, with any add-on for concentration shared out among them."""
+    """The lines' EC on the grid, with their parts of any add-on for concentration: pro rata, if they have none."""
+    if any(line.concentration_ec for line in credit.business_lines.values()):
+        return {name: line.ec + (line.concentration_ec or 0.0) for name, line in credit.business_lines.items()}
     on_grid = {name: line.ec for name, line in credit.business_lines.items()}
     if not credit.grid_ec or not credit.ec:
         return on_grid | {UNASSIGNED: credit.ec}

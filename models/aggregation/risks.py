@@ -38,6 +38,7 @@ class BusinessLineInput(Record):
     ec: float
     ead: float
     facilities: int
+    concentration_ec: float | None = None
 
 
 class GridInput(Record):

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ballast.models.credit.asset_classes import rows_by_class
-from ballast.models.credit.concentration import can_lose, measure_concentration
+from ballast.models.credit.concentration import can_lose, charge_by_facility, measure_concentration
 from ballast.models.credit.grid import Grid
 from ballast.models.credit.grid_fitness import grid_fitness
 from ballast.models.credit.loadings import MARKET, OwnLoadings
 from ballast.models.credit.notices import concentration_warnings, listed
 from ballast.models.credit.rates import RateSource, assign_rates, ordered_sum
+from ballast.models.credit.returns import capital_held, with_returns
 from ballast.models.credit.simulation import simulate_loans
 from ballast.models.engine.simulation import Runner
 from ballast.schemas.errors import DataError
-from ballast.schemas.records.credit import Clamped, CreditCapital, Defaulted, LoanTotals
+from ballast.schemas.records.credit import Clamped, Concentration, CreditCapital, Defaulted, LoanTotals
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Credit, Settings
 
@@ -34,41 +35,56 @@ def capital_of(
     facilities = facilities.reset_index(drop=True)
     assigned = assign_rates(facilities, source, settings)
     clamped = assigned[assigned["clamped"]]
-    failed = assigned[assigned["defaulted"]]
-    in_default = _totals(failed)
+    fitness = grid_fitness(source, facilities, assigned, settings, as_of, loadings)
+    warnings = fitness.warnings + _clamp_or_refuse(clamped, settings.credit)
+    measured = None
+    if settings.credit.concentration != "off" and can_lose(facilities):
+        measured, assigned = _with_concentration(facilities, assigned, settings, runner, loadings)
+    add_on = (measured.record.add_on or 0.0) if measured else 0.0
+
+    sums = partial(_totals, assigned, settings.credit)
     lines = {str(name): np.asarray(rows) for name, rows in assigned.groupby("business_line").indices.items()}
     classes = dict(rows_by_class(assigned))
-    totals, *parts = runner.map(partial(_totals, assigned), [slice(None), *lines.values(), *classes.values()])
-    fitness = grid_fitness(source, facilities, assigned, settings, as_of)
+    totals, *parts = runner.map(sums, [slice(None), *lines.values(), *classes.values()])
+    failed = assigned[assigned["defaulted"]]
+    in_default = sums(np.flatnonzero(assigned["defaulted"]))
     capital = CreditCapital(
-        **vars(totals),
+        **vars(replace(totals, ec=totals.ec + add_on)),
         business_lines=dict(zip(lines, parts)),
         asset_classes=dict(zip(classes, parts[len(lines) :])),
         clamped=Clamped(facilities=len(clamped), ead=ordered_sum(clamped["ead"])),
         defaulted=Defaulted(facilities=len(failed), ead=in_default.ead, expected_loss=in_default.expected_loss),
         grid=fitness.record,
         grid_ec=totals.ec,
+        concentration=measured.record if measured else None,
         target_return=settings.credit.target_return,
         with_loadings=int((loadings.rows(facilities) != MARKET).sum()) if loadings else None,
     )
-    warnings = fitness.warnings + _clamp_or_refuse(clamped, settings.credit)
     if len(failed):
         warnings.append(f"{listed(failed)} in default: no EC, and expected loss {in_default.expected_loss:,.0f}.")
     tables = {"facilities": assigned, "grid_slice": _slice(source.grid, assigned)}
-
-    if settings.credit.concentration != "off" and can_lose(facilities):
-        simulated = simulate_loans(facilities, settings, runner, loadings)
-        measured = measure_concentration(simulated, facilities, assigned, settings)
-        capital = replace(capital, concentration=measured.record)
+    if measured:
         tables |= measured.tables
         warnings += measured.warnings
-        if settings.credit.concentration == "add":
-            add_on = max(measured.record.difference, 0.0)
-            capital = replace(capital, ec=capital.ec + add_on, concentration=replace(measured.record, add_on=add_on))
     return Result.of(capital, tables, [*warnings, *concentration_warnings(capital, settings.credit)])
 
 
-def _totals(assigned: pd.DataFrame, rows: np.ndarray | slice = slice(None)) -> LoanTotals:
+def _with_concentration(
+    facilities: pd.DataFrame, assigned: pd.DataFrame, settings: Settings, runner: Runner, loadings: OwnLoadings | None
+) -> tuple[Result[Concentration], pd.DataFrame]:
+    """What the simulation finds, and the facilities with their part of it if it is charged."""
+    simulated = simulate_loans(facilities, settings, runner, loadings)
+    measured = measure_concentration(simulated, facilities, assigned, settings)
+    if settings.credit.concentration != "add":
+        return measured, assigned
+    add_on = max(measured.record.difference, 0.0)
+    if settings.credit.simulation != "classic":
+        charged = assigned.assign(concentration_ec=charge_by_facility(add_on, simulated.members, assigned))
+        assigned = with_returns(charged, settings.credit.target_return)
+    return Result.of(replace(measured.record, add_on=add_on), measured.tables, measured.warnings), assigned
+
+
+def _totals(assigned: pd.DataFrame, settings: Credit, rows: np.ndarray | slice) -> LoanTotals:
     def column(name: str) -> np.ndarray:
         return assigned[name].to_numpy()[rows]
 
@@ -79,16 +95,19 @@ def _totals(assigned: pd.DataFrame, rows: np.ndarray | slice = slice(None)) -> L
         ead=ordered_sum(ead),
         irb_capital=ordered_sum(column("irb_capital")),
         facilities=len(ec),
-        raroc=_ratio(column("revenue") - expected_loss, ec) if "revenue" in assigned else None,
+        concentration_ec=ordered_sum(column("concentration_ec")) if "concentration_ec" in assigned else None,
     )
-    if "hurdle_margin" not in assigned:
-        return totals
-    needed = column("hurdle_margin") * ead
-    totals = replace(totals, hurdle_margin=_ratio(needed, ead))
+    if "hurdle_margin" in assigned:
+        totals = replace(totals, hurdle_margin=_ratio(column("hurdle_margin") * ead, ead))
     if "revenue" not in assigned:
         return totals
     revenue = np.where(column("defaulted"), np.nan, column("revenue"))
-    return replace(totals, margin=_ratio(revenue, ead), below_hurdle=int((revenue < needed).sum()))
+    earned = (column("revenue") if settings.defaults_in_raroc else revenue) - expected_loss
+    totals = replace(totals, raroc=_ratio(earned, capital_held(assigned).to_numpy()[rows]))
+    if "hurdle_margin" not in assigned:
+        return totals
+    below = revenue < column("hurdle_margin") * ead
+    return replace(totals, margin=_ratio(revenue, ead), below_hurdle=int(below.sum()))
 
 
 def _ratio(amounts: np.ndarray, bases: np.ndarray) -> float | None:

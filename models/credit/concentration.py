@@ -8,6 +8,7 @@ What `credit.concentration = "add"` charges is the simulated EC less the total o
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ballast.models.credit.indices import granularity_adjustment, herfindahl
@@ -86,6 +87,14 @@ def _by_place(parts: pd.DataFrame, column: str) -> dict[str, PlaceCapital] | Non
     if list(sums.index) == [""]:
         return None
     return {name or UNASSIGNED: place for name, place in zip(sums.index, PlaceCapital.from_rows(sums))}
+
+
+def charge_by_facility(add_on: float, members: pd.DataFrame, assigned: pd.DataFrame) -> pd.Series:
+    """The names whose simulated EC exceeds their EC on the grid bear it, in proportion. Within one it goes by loss."""
+    names = pd.factorize(members["name"])[0]
+    excess = np.bincount(names, members["simulated_ec"] - assigned["ec"][members.index]).clip(0)
+    per_loss = add_on * excess / (excess.sum() or 1) / np.bincount(names, members["loss"])
+    return (members["loss"] * per_loss[names]).reindex(assigned.index, fill_value=0.0)
 
 
 def table_only(settings: Settings) -> Settings:

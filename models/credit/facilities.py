@@ -8,7 +8,7 @@ import pandas as pd
 from ballast.models.credit.asset_classes import class_correlations
 from ballast.models.credit.grades import GradeScale
 from ballast.models.credit.loadings import OwnLoadings
-from ballast.models.frames import UNASSIGNED, exchange_rates, numbers, texts
+from ballast.models.frames import UNASSIGNED, exchange_rates, is_among, numbers, texts
 from ballast.schemas import asset_classes
 from ballast.schemas.errors import DataError, some
 from ballast.schemas.results import Tables
@@ -24,7 +24,7 @@ def prepare_facilities(tables: Tables, settings: Settings, as_of: date) -> pd.Da
     maturity_years      what remains; 1 for a retail facility that has none
     obligor, business_line, asset_class, retail
     """
-    loans = _classified(tables["loans"])
+    loans = _classified(tables["loans"], settings)
     fx = exchange_rates(loans, tables, settings.currency)
     ead = _exposure_at_default(loans)
     maturity = _remaining_years(loans, as_of)
@@ -72,17 +72,25 @@ def beside_a_default(facilities: pd.DataFrame, in_default: np.ndarray) -> np.nda
     return beside & ~in_default
 
 
-def _classified(loans: pd.DataFrame) -> pd.DataFrame:
+def _classified(loans: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     classes = texts(loans, "asset_class", asset_classes.UNCLASSIFIED)
     unknown = [name for name in classes.unique() if name not in asset_classes.LABELS]
     if unknown:
         cure = f"Use one of {', '.join(asset_classes.LABELS)}"
         raise DataError.of(f"there is no asset class {some(unknown)}", cure, feed="loans")
     return loans.assign(
-        obligor=loans["obligor"].fillna(loans["facility_id"]) if "obligor" in loans else loans["facility_id"],
-        asset_class=classes,
-        retail=classes.isin(asset_classes.RETAIL),
+        obligor=_obligors(loans, settings), asset_class=classes, retail=classes.isin(asset_classes.RETAIL)
     )
+
+
+def _obligors(loans: pd.DataFrame, settings: Settings) -> pd.Series:
+    """A facility with none is its own, and is kept apart from an obligor that happens to have its id."""
+    if "obligor" not in loans:
+        return loans["facility_id"]
+    own = loans["facility_id"][loans["obligor"].isna()]
+    if len(own) and settings.credit.simulation != "classic":
+        own = own.mask(is_among(own, loans["obligor"]), "Facility " + own)
+    return loans["obligor"].fillna(own)
 
 
 def _pds(loans: pd.DataFrame, tables: Tables, settings: Settings) -> np.ndarray:

@@ -6,15 +6,25 @@ from datetime import date
 
 import pandas as pd
 
+from ballast.models.credit.indices import herfindahl
+from ballast.models.credit.loadings import MARKET, OwnLoadings
 from ballast.models.credit.rates import RateSource, closed_form_rates, ordered_sum
+from ballast.models.credit.segments import names_of
 from ballast.schemas.errors import counted, some
 from ballast.schemas.records.credit import GridUsed, LoanProfile
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Credit, Settings
 
+_LUMPY = 0.01  # in a finer book, a move in the Herfindahl index is measured against this one
+
 
 def grid_fitness(
-    source: RateSource, facilities: pd.DataFrame, assigned: pd.DataFrame, settings: Settings, as_of: date
+    source: RateSource,
+    facilities: pd.DataFrame,
+    assigned: pd.DataFrame,
+    settings: Settings,
+    as_of: date,
+    loadings: OwnLoadings | None,
 ) -> Result[GridUsed]:
     origin = source.origin
     facts = replace(origin, cells=source.grid.rates.size, profile=None)
@@ -32,7 +42,18 @@ def grid_fitness(
     if floored and not source.is_fed:
         under = counted(floored, "facility", "facilities")
         warnings.append(f"{under} with a PD under credit.pd_floor took the floor's rate.")
+    if origin.factors and origin.factors != (factors := factors_in_words(facilities, settings.credit, loadings)):
+        warnings.append(
+            f"The saved grid's rates are for {origin.factors}, and the book now has {factors}. "
+            "Rebuild it with `ballast grid`."
+        )
     return Result.of(used, warnings=warnings + _rebuild_warnings(used, settings.credit))
+
+
+def factors_in_words(facilities: pd.DataFrame, settings: Credit, loadings: OwnLoadings | None) -> str:
+    if loadings and (loadings.rows(facilities) != MARKET).any():
+        return f"the factor loadings {loadings.fingerprint()}"
+    return f"a sector share of {settings.sector_share:g} and a region share of {settings.region_share:g}"
 
 
 def _rebuild_warnings(used: GridUsed, settings: Credit) -> list[str]:
@@ -59,7 +80,13 @@ def profile(facilities: pd.DataFrame) -> LoanProfile:
 
     mean_pd, mean_lgd = (float(shares.to_numpy() @ live[name].to_numpy()) for name in ("pd", "lgd"))
     return LoanProfile(
-        ead=ead, pd=mean_pd, lgd=mean_lgd, sector=mix("sector"), region=mix("region"), asset_class=mix("asset_class")
+        ead=ead,
+        pd=mean_pd,
+        lgd=mean_lgd,
+        sector=mix("sector"),
+        region=mix("region"),
+        asset_class=mix("asset_class"),
+        herfindahl=herfindahl(live["ead"], names_of(live)),
     )
 
 
@@ -70,6 +97,8 @@ def _drift(then: LoanProfile, now: LoanProfile) -> dict[str, float]:
         "pd": _relative_change(then.pd, now.pd),
         "lgd": _relative_change(then.lgd, now.lgd),
     }
+    if then.herfindahl and now.herfindahl:
+        moves["names"] = abs(now.herfindahl - then.herfindahl) / max(then.herfindahl, _LUMPY)
     mixes = {
         "sector": (then.sector, now.sector),
         "region": (then.region, now.region),

@@ -11,9 +11,10 @@ _LGD_DISPERSION = 0.25  # LGD's variance, as a share of LGD·(1 − LGD)
 
 
 def herfindahl(ead: pd.Series, labels: pd.Series) -> float | None:
-    """Σ share², over the exposure that has a label. None if none has."""
-    sums = ead.groupby(labels, sort=False).sum().drop("", errors="ignore")
-    return float(((sums / sums.sum()) ** 2).sum()) if sums.sum() else None
+    """Σ share² of all the exposure, so that what has no label counts as spread thinly. None if none has one."""
+    sums = ead.groupby(labels, sort=False).sum()
+    labelled = sums.drop("", errors="ignore")
+    return float(((labelled / sums.sum()) ** 2).sum()) if labelled.sum() else None
 
 
 def granularity_adjustment(facilities: pd.DataFrame, names: np.ndarray) -> float | None:

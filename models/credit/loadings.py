@@ -3,6 +3,7 @@
 One that has neither keeps its correlation, and its factor is the market: the mean of all the feed's loadings.
 """
 
+import hashlib
 from dataclasses import dataclass
 from typing import Self
 
@@ -59,6 +60,12 @@ class OwnLoadings:
         weight = np.vstack([named.weight, mean / (deviation or 1)])
         index = np.vstack([named.index, named.index[:1]])
         return FactorModel(named.factors, index, weight, np.append(named.correlation, np.nan))
+
+    def fingerprint(self) -> str:
+        """Eight digits that tell one model from another, whatever the order of its rows."""
+        model = self.model(with_market=False)
+        figures = np.concatenate([model.weight[:-1].ravel(), model.correlation[:-1], np.ravel(model.factors.root)])
+        return hashlib.sha256(f"{list(self._names().index)}{(figures.round(6) + 0).tolist()}".encode()).hexdigest()[:8]
 
     def _names(self) -> pd.Series:
         """Indexed by key."""

@@ -8,7 +8,7 @@ import pandas as pd
 from ballast.models.credit.facilities import beside_a_default
 from ballast.models.credit.loadings import MARKET, OwnLoadings
 from ballast.models.credit.rates import ordered_sum
-from ballast.models.frames import numbers
+from ballast.models.frames import is_among, numbers
 from ballast.schemas.errors import counted, some
 from ballast.schemas.records.credit import Concentration, CreditCapital
 from ballast.schemas.results import Tables
@@ -32,7 +32,9 @@ def loan_warnings(facilities: pd.DataFrame, tables: Tables, settings: Settings) 
         if unsized.any():
             yield f"{listed(facilities[unsized])} of SMEs with no turnover took the corporate correlation."
     if loadings := OwnLoadings.of(tables, settings.credit):
-        yield from _loadings_warnings(facilities, loadings, has_positions="positions" in settings.feeds)
+        yield from _loadings_warnings(facilities, loadings, settings)
+    yield from _numbered_groups_warning(facilities)
+    yield from _retail_maturity_warning(facilities, tables)
     if "asset_class" not in tables["loans"]:
         yield (
             "The loans have no asset_class, so all are corporate. Feed it, "
@@ -40,12 +42,46 @@ def loan_warnings(facilities: pd.DataFrame, tables: Tables, settings: Settings) 
         )
 
 
-def _loadings_warnings(facilities: pd.DataFrame, loadings: OwnLoadings, has_positions: bool) -> Iterator[str]:
+def _numbered_groups_warning(facilities: pd.DataFrame) -> Iterator[str]:
+    """A number that an obligor and a group share may mean a parent, or nothing."""
+    if "group" not in facilities:
+        return
+    groups = facilities["group"].dropna()
+    numbered = groups[groups.str.isdigit()]
+    if numbered.empty:
+        return
+    alike = facilities[is_among(facilities["obligor"], numbered)]
+    confirmed = alike["obligor"][alike["obligor"] == alike["group"]]
+    if doubtful := sorted(set(alike["obligor"]) - set(confirmed)):
+        yield (
+            f"{counted(len(doubtful), 'obligor')} ({some(doubtful)}) with a group's number: each is in that "
+            "group only if it has no other. Give a parent its group, or number groups apart from obligors."
+        )
+
+
+def _retail_maturity_warning(facilities: pd.DataFrame, tables: Tables) -> Iterator[str]:
+    grid, loans = tables.get("ec_grid"), tables["loans"]
+    if grid is None or not {"asset_class", "maturity_years"} <= set(grid.columns):
+        return
+    others = [axis for axis in grid.columns if axis not in ("maturity_years", "rate")]
+    varies = grid["asset_class"][grid.groupby(others)["rate"].transform("nunique") > 1]
+    undated = loans.filter(["maturity", "maturity_years"]).isna().all(axis=1)
+    lacking = facilities[undated & facilities["asset_class"].isin(varies) & ~facilities["defaulted"]]
+    if len(lacking):
+        yield f"{listed(lacking)} with no maturity took the grid's rate at one year, though it varies. Feed a maturity."
+
+
+def _loadings_warnings(facilities: pd.DataFrame, loadings: OwnLoadings, settings: Settings) -> Iterator[str]:
     lacking = loadings.rows(facilities) == MARKET
     if lacking.all():
-        if not has_positions:
+        if "positions" not in settings.feeds:
             yield "The factor_loadings feed names no obligor or group of the loans, and is not used."
         return
+    if settings.credit.sector_share or settings.credit.region_share:
+        yield (
+            "The loans follow the factor_loadings feed, so credit.sector_share and region_share are not used. "
+            "To use them in its place, set credit.own_loadings = false."
+        )
     obligors = sorted(facilities["obligor"][lacking & ~facilities["retail"] & ~facilities["defaulted"]].unique())
     if obligors:
         yield (

@@ -75,7 +75,7 @@ def assign_rates(facilities: pd.DataFrame, source: RateSource, settings: Setting
     probability = facilities["pd"].to_numpy()
     lgd = facilities["lgd"].to_numpy()
     if not source.is_fed:
-        rate = _within_exposure(rate, facilities)
+        rate = within_exposure(rate, facilities)
     if "least_rate" in facilities:
         rate = np.maximum(rate, numbers(facilities, "least_rate"))
     results = {
@@ -97,10 +97,10 @@ def closed_form_rates(facilities: pd.DataFrame, settings: Settings) -> np.ndarra
     probability = np.maximum(facilities["pd"].to_numpy(), settings.credit.pd_floor)
     lgd, correlation = facilities["lgd"].to_numpy(), facilities["correlation"].to_numpy()
     rate = basel.capital_rate(probability, lgd, correlation, effective_maturities(facilities), settings.confidence)
-    return _within_exposure(np.maximum(rate, 0), facilities)
+    return within_exposure(np.maximum(rate, 0), facilities)
 
 
-def _within_exposure(rate: np.ndarray, facilities: pd.DataFrame) -> np.ndarray:
+def within_exposure(rate: np.ndarray, facilities: pd.DataFrame) -> np.ndarray:
     """The maturity term could take EC and expected loss together past the EAD."""
     return np.minimum(rate, 1 - facilities["pd"].to_numpy() * facilities["lgd"].to_numpy())
 

@@ -20,7 +20,7 @@ from ballast.schemas.settings import Credit
 
 POOLED = -1  # in place of a name's rank
 _PD_BAND, _CORRELATION_BAND = 0.25, 0.02  # a segment's width in logit PD and in correlation
-_MEANS = ["pd", "correlation", "maturity_factor"]
+_MEANS = ["pd", "correlation"]
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,11 @@ class Segments:
     """A row for each facility that can lose, under its label among the facilities: `obligor`, `name`, `sector`,
     `region`, `loss`, `pd`, `correlation`, `maturity_factor`, `place` and `segment`."""
     table: pd.DataFrame
-    """A row for each segment: its name's `rank` by size or POOLED, `name`, `place`, `loss`, `squared_losses`, and the
-    means by loss of `pd`, `correlation` and `maturity_factor`."""
+    """A row for each segment: its name's `rank` by size or POOLED, `name`, `place`, `loss`, `squared_losses`, the mean
+    `maturity_factor` by loss, and the mean `pd` and `correlation` by loss × that factor, as EC weighs them.
+
+    In the real book a name has one sector and region, its
+    `name_place`, so that it defaults as one. In the infinitely fine book each segment keeps its own `place`."""
     places: FactorModel
     """A row for each distinct systematic factor Y."""
     one_factor: bool
@@ -45,20 +48,24 @@ def segments_of(facilities: pd.DataFrame, settings: Credit, loadings: OwnLoading
     if settings.simulation == "classic":
         members = _classic_obligors(members)
     else:
-        members = _with_obligors_places(members.assign(name=names_of(facilities)).sort_values("facility_id"))
+        members = members.assign(name=names_of(facilities)).sort_values("facility_id")
 
     rows = np.full(len(members), MARKET)
     if loadings:
         rows = pd.Series(loadings.rows(facilities), facilities.index)[members.index].to_numpy()
-    one_factor = False
-    if loadings and (rows != MARKET).any():
+    has_loadings = bool((rows != MARKET).any())
+    if loadings and has_loadings:
         model = loadings.model(with_market=bool((rows == MARKET).any()))
     else:
         rows, model = _by_sector_and_region(members, settings)
-        one_factor = not (settings.sector_share or settings.region_share)
     place, places = _distinct_places(model)
     members = members.assign(place=place[rows])
     segment, table = _segments(members, settings)
+    table["name_place"] = table["place"]
+    if not has_loadings:
+        named = table["rank"] != POOLED
+        table.loc[named, "name_place"] = _places_of_names(table[named])
+    one_factor = not (has_loadings or settings.sector_share or settings.region_share)
     return Segments(members.assign(segment=segment), table, places, one_factor)
 
 
@@ -86,20 +93,11 @@ def _members(facilities: pd.DataFrame, settings: Credit) -> pd.DataFrame:
     return members[~facilities["defaulted"] & (members["loss"] > 0)]
 
 
-def _with_obligors_places(members: pd.DataFrame) -> pd.DataFrame:
-    """An obligor is in the sector, and the region, where it can lose most."""
-    obligor, obligors = pd.factorize(members["obligor"])
-    for column in ("sector", "region"):
-        label, labels = pd.factorize(members[column], sort=True)
-        any_label = np.empty(len(obligors), int)
-        any_label[obligor] = label
-        if (any_label[obligor] == label).all():
-            continue
-        stated_loss = members["loss"].where(members[column] != "", 0)
-        sums = stated_loss.groupby([obligor, label]).sum().astype(np.float32)  # so that rounding breaks no tie
-        largest = sums.sort_values(ascending=False, kind="stable").groupby(level=0).head(1).sort_index()
-        members = members.assign(**{column: labels.take(largest.index.get_level_values(1).to_numpy()[obligor])})
-    return members
+def _places_of_names(segments: pd.DataFrame) -> np.ndarray:
+    """For each segment, the place where its name can lose most."""
+    sums = segments.groupby(["name", "place"])["loss"].sum().astype(np.float32)  # so that rounding breaks no tie
+    largest = sums.sort_values(ascending=False, kind="stable").reset_index().drop_duplicates("name")
+    return segments["name"].map(largest.set_index("name")["place"]).to_numpy()
 
 
 def _classic_obligors(members: pd.DataFrame) -> pd.DataFrame:
@@ -147,14 +145,16 @@ def _segments(members: pd.DataFrame, settings: Credit) -> tuple[np.ndarray, pd.D
     rank = np.full(len(size), POOLED)
     rank[largest_first] = np.arange(len(largest_first))
 
-    amounts = members[_MEANS].mul(members["loss"], axis=0)
-    amounts = amounts.assign(loss=members["loss"], squared_losses=members["loss"] * size[name])
+    at_risk = members["loss"] * members["maturity_factor"]
+    amounts = members[_MEANS].mul(at_risk, axis=0)
+    amounts = amounts.assign(at_risk=at_risk, loss=members["loss"], squared_losses=members["loss"] * size[name])
     pd_band = np.floor(logit(members["pd"]) / _PD_BAND)
     correlation_band = np.floor(members["correlation"] / _CORRELATION_BAND)
     alike = amounts.groupby(
         [pd.Series(rank[name], members.index, name="rank"), members["place"], pd_band, correlation_band]
     )
     table = alike.sum().reset_index(level=["rank", "place"]).reset_index(drop=True)
-    table[_MEANS] = table[_MEANS].div(table["loss"], axis=0)
+    table[_MEANS] = table[_MEANS].div(table["at_risk"], axis=0)
+    table["maturity_factor"] = table.pop("at_risk") / table["loss"]
     table["name"] = names.take(largest_first[table["rank"]]).where(table["rank"] != POOLED, "")
     return alike.ngroup().to_numpy(), table

@@ -57,7 +57,7 @@ class _Job:
         typed = (
             (name_keys(table["name"], b"obligor"), np.uint32),
             (table["rank"] != POOLED, np.bool_),
-            (table["place"], np.int64),
+            (table[["place", "name_place"]], np.int64),
             (places.index, np.int64),
             (places.weight, np.float64),
             (terms, np.float64),

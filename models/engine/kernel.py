@@ -317,6 +317,18 @@ def _conditional_shares(factor: Any, terms: Any, cdf: Any, probability: Any, sha
 
 
 @compiled
+def _add_loss(out: Any, tally: Any, weights: Any, row: int, segment: int, start: int, loss: float, shares: Any) -> None:
+    """Add a segment's loss on a block of paths to a row of `out`, or given their `weights` to one of `tally`."""
+    if len(weights):
+        for p in range(len(shares)):
+            tally[row, segment] += weights[start + p] * loss * shares[p]
+        return
+    totals = out[row, start:]
+    for p in range(len(shares)):
+        totals[p] += loss * shares[p]
+
+
+@compiled
 def run_loans(draws: Any, segments: Any, cdf: Any, out: Any, weights: Any, tally: Any) -> None:
     """For the loan book: add up in `out` the named segments' loss, all segments' conditional mean, and the pools'
     conditional mean and variance. Or, given path `weights`, tally each segment's loss and its conditional mean."""
@@ -327,12 +339,20 @@ def run_loans(draws: Any, segments: Any, cdf: Any, out: Any, weights: Any, tally
         size = min(BLOCK, words.shape[2] - start)
         factor, probability, share, lost = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
         systematic, returns, bits = np.empty(size, f32), np.empty(size, f32), np.empty(size, u32)
-        for segment, place in enumerate(places):
+        loaded = -1
+        for segment in range(len(places)):
             rho, _, _, loss, squared_losses, threshold = terms[segment]
-            if segment == 0 or place != places[segment - 1]:
-                _systematic(factors, factor_index[place], factor_weight[place], year, start, factor)
-                _systematic(factors, factor_index[place], factor_weight[place].astype(f32), year, start, systematic)
-            _conditional_shares(factor, terms[segment], cdf, probability, share)
+            for is_real in range(2):  # its place in the infinitely fine book, and then in the real one
+                place = places[segment, is_real]
+                if place != loaded:
+                    index, weight = factor_index[place], factor_weight[place]
+                    _systematic(factors, index, weight, year, start, factor)
+                    _systematic(factors, index, weight.astype(f32), year, start, systematic)
+                if place != loaded or not is_real:
+                    _conditional_shares(factor, terms[segment], cdf, probability, share)
+                loaded = place
+                if not is_real:
+                    _add_loss(out, tally, weights, 1, segment, start, loss, share)
             for p in range(size):  # what a survivor loses
                 lost[p] = 1 - (1 - share[p]) / max(1 - probability[p], 1e-300)
             if named[segment]:
@@ -341,16 +361,10 @@ def run_loans(draws: Any, segments: Any, cdf: Any, out: Any, weights: Any, tally
                 _asset_returns(shocks, year, systematic, rho, scales[year, start:], returns)
                 for p in range(size):
                     lost[p] = 1.0 if returns[p] < f32(threshold) else lost[p]
-            if len(weights):
+            if named[segment] or len(weights):
+                _add_loss(out, tally, weights, 0, segment, start, loss, lost if named[segment] else share)
+            else:
+                pooled, variance = out[2, start:], out[3, start:]
                 for p in range(size):
-                    tally[0, segment] += weights[start + p] * loss * (lost[p] if named[segment] else share[p])
-                    tally[1, segment] += weights[start + p] * loss * share[p]
-                continue
-            by_name, fine, pooled, variance = out[0, start:], out[1, start:], out[2, start:], out[3, start:]
-            for p in range(size):
-                fine[p] += loss * share[p]
-            for p in range(size if named[segment] else 0):
-                by_name[p] += loss * lost[p]
-            for p in range(0 if named[segment] else size):
-                pooled[p] += loss * share[p]
-                variance[p] += squared_losses * probability[p] * (1 - share[p]) * (1 - lost[p])
+                    pooled[p] += loss * share[p]
+                    variance[p] += squared_losses * probability[p] * (1 - share[p]) * (1 - lost[p])

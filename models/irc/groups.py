@@ -11,14 +11,16 @@ def group_keys(positions: pd.DataFrame) -> pd.Series:
     """What keys each position's random numbers: its group, or else its issuer.
 
     A group on any one of an issuer's positions holds for them all. Groups that share an issuer are one, under the
-    first of their names, and an issuer that has a group's name belongs to it.
+    first of their names, and an issuer that has a group's name belongs to it. Issuers and groups are often numbered
+    apart, so one that has a group's number and is said to be in another is only in that other.
     """
     issuers = keys(positions["issuer"])
     groups = keys(texts(positions, "group"))
     stated = (groups != "").to_numpy()
     if not stated.any():
         return issuers
-    codes, names = pd.factorize(pd.concat([issuers, groups[stated]]))
+    is_apart = issuers.str.isdigit() & issuers.isin(issuers[stated].unique())
+    codes, names = pd.factorize(pd.concat([issuers.mask(is_apart, "\n" + issuers), groups[stated]]))
     issuer_codes, group_codes = codes[: len(issuers)], codes[len(issuers) :]
     links = scipy.sparse.coo_array((np.ones(len(group_codes)), (issuer_codes[stated], group_codes)), (len(names),) * 2)
     _, family = scipy.sparse.csgraph.connected_components(links, directed=False)

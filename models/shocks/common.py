@@ -39,11 +39,14 @@ def moved_pds(own_pds: np.ndarray, old_pds: np.ndarray, new_pds: np.ndarray) -> 
 
 
 def failing_names(names: pd.DataFrame, scenario: Scenario) -> list[str]:
-    """The keys of those named, of those in their groups that are no safer, and of all in a group that is named.
+    """The keys of those named, of those in their groups that are no safer, and of all in a group that is named or
+    has the name of a member that fails.
 
     `names` is indexed by key, and has each name's `pd` and the key of its `group`.
     """
     named = [name_key(name) for name in scenario.defaults]
     safest_named = names["pd"].where(names.index.isin(named)).groupby(names["group"]).transform("min")
-    whole_groups = [name for name in named if name not in names.index]
-    return [*named, *names.index[(names["pd"] >= safest_named) | names["group"].isin(whole_groups)]]
+    fails = names["pd"] >= safest_named
+    parents = names.index[fails & (names["group"] == names.index)]
+    whole_groups = [*parents, *(name for name in named if name not in names.index)]
+    return [*named, *names.index[fails | names["group"].isin(whole_groups)]]

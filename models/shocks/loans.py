@@ -16,7 +16,7 @@ from ballast.models.credit.rates import RateSource, assign_rates, ordered_sum
 from ballast.models.credit.segments import names_of
 from ballast.models.frames import OFF_SCALE, keys, states_of, texts
 from ballast.models.shocks.common import HIGHEST_CORRELATION, HIGHEST_PD, capped, failing_names, in_scope, moved_pds
-from ballast.schemas.contracts import MATRIX
+from ballast.models.shocks.matrix_shift import MatrixShift
 from ballast.schemas.ratings import NOTCHES, agency_rating
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Scenario, Settings
@@ -37,16 +37,20 @@ def shock_loans(
     live = ~base["defaulted"].to_numpy()
     facilities = base
     scale = GradeScale.of(tables, settings)
-    if scenario.matrix and "master_scale" not in tables:
-        harsher = GradeScale.of({MATRIX: tables[f"{MATRIX}_{scenario.matrix}"]}, settings)
-        facilities = _follow_the_matrix(facilities, scale, harsher)
-        scale = harsher
+    shift = MatrixShift.of(tables, settings, scenario)
+    if shift:
+        facilities = shift.follow(facilities)
     if scenario.downgrade:
-        facilities = _downgrade(facilities, reached & live, scale, source, scenario)
+        facilities = _downgrade(facilities, reached & live, shift.steps(scale) if shift else scale, source, scenario)
     # Basel's correlation follows a new rating or matrix, and not the shock to PDs.
-    correlation = asset_correlations(facilities, facilities["pd"].to_numpy())
-    if scenario.pd != 1:
-        facilities = _scale_pds(facilities, reached & live, scale, source, scenario.pd)
+    before = facilities["pd"].to_numpy()
+    correlation = asset_correlations(facilities, before)
+    shocked = np.where(reached & live, capped(before * scenario.pd, before, HIGHEST_PD), before)
+    facilities = facilities.assign(pd=shocked)
+    if "rating" in source.grid.axes and "pd" not in source.grid.axes and scale.worst_live >= 0:
+        factors = shift.factors(scale.pds) if shift else np.ones(len(scale.pds))
+        facilities = _nearest_grades(facilities, reached & live, scale, source, factors * scenario.pd)
+        facilities = _nearest_grades(facilities, ~reached & live, scale, source, factors)
     failing = _failing(base, scenario, settings)
     facilities = facilities.assign(
         pd=facilities["pd"].mask(failing, 1.0),
@@ -99,12 +103,6 @@ def _failing(facilities: pd.DataFrame, scenario: Scenario, settings: Settings) -
     return np.asarray(failing & ~facilities["defaulted"].to_numpy())
 
 
-def _follow_the_matrix(facilities: pd.DataFrame, old: GradeScale, new: GradeScale) -> pd.DataFrame:
-    before = facilities["pd"].to_numpy()
-    moved = moved_pds(before, old.pds_of(facilities), new.pds_of(facilities))
-    return facilities.assign(pd=np.where(np.isnan(moved) | facilities["defaulted"], before, moved))
-
-
 def _downgrade(
     facilities: pd.DataFrame, moves: np.ndarray, scale: GradeScale, source: RateSource, scenario: Scenario
 ) -> pd.DataFrame:
@@ -114,7 +112,8 @@ def _downgrade(
     old = scale.places(facilities)
     graded = moves & (old != OFF_SCALE)
     new = np.where(graded, np.clip(old + scenario.downgrade, 0, scale.worst_live), old)
-    probability[graded] = moved_pds(before[graded], scale.pds[old[graded]], scale.pds[new[graded]])
+    new_pds = _worst_on_the_way(scale.pds, old[graded], new[graded])
+    probability[graded] = moved_pds(before[graded], scale.pds[old[graded]], new_pds)
     facilities = _regraded(facilities.assign(pd=np.where(moves, probability, before)), old, new, scale, source)
     if "rating" not in source.grid.axes:
         return facilities
@@ -124,16 +123,22 @@ def _downgrade(
     return facilities.assign(rating=facilities["rating"].mask(moves & ~graded & (rungs != OFF_SCALE), lower))
 
 
-def _scale_pds(
-    facilities: pd.DataFrame, moves: np.ndarray, scale: GradeScale, source: RateSource, factor: float
+def _worst_on_the_way(pds: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Observed PDs need not rise by grade. A downgrade takes the highest that it meets, an upgrade the lowest."""
+    met = pds[old]
+    for step in range(1, int(np.abs(new - old).max(initial=0)) + 1):
+        reached = pds[old + np.clip(new - old, -step, step)]
+        met = np.where(new > old, np.maximum(met, reached), np.minimum(met, reached))
+    return met
+
+
+def _nearest_grades(
+    facilities: pd.DataFrame, moves: np.ndarray, scale: GradeScale, source: RateSource, factors: np.ndarray
 ) -> pd.DataFrame:
-    """On a grid by rating and not by PD, a loan takes the grade nearest in ln PD to its grade's shocked one."""
-    before = facilities["pd"].to_numpy()
-    facilities = facilities.assign(pd=np.where(moves, capped(before * factor, before, HIGHEST_PD), before))
-    if "rating" not in source.grid.axes or "pd" in source.grid.axes or scale.worst_live < 0:
-        return facilities
-    log_pds = np.log(scale.pds[: scale.worst_live + 1].clip(1e-12))
-    gaps = np.abs(log_pds[:, None] + np.log(factor) - log_pds)
+    """For a grid by rating and not by PD: a loan takes the grade nearest in ln PD to its grade's PD × its factor."""
+    live = slice(scale.worst_live + 1)
+    log_pds = np.log(scale.pds[live].clip(1e-12))
+    gaps = np.abs((log_pds + np.log(factors[live].clip(1e-12)))[:, None] - log_pds)
     stays = np.diag(gaps) <= gaps.min(axis=1)
     nearest = np.where(stays, np.arange(len(gaps)), gaps.argmin(axis=1))
     old = scale.places(facilities)

@@ -15,6 +15,8 @@ from ballast.models.frames import OFF_SCALE, keys
 from ballast.models.irc.trading_book import trading_book
 from ballast.models.shocks.common import failing_names, in_scope
 from ballast.models.shocks.loans import loans_in_scope, obligors_of
+from ballast.schemas.contracts import MATRIX
+from ballast.schemas.errors import some
 from ballast.schemas.names import name_key
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Scenario, Settings
@@ -73,8 +75,8 @@ class Exposures:
                 return f"the book has no position{where}"
             case "downgrade" | "pd" | "lgd" if not (has_issuers or len(self._loans(scenario, shock != "lgd"))):
                 return f"the book has no position and no live loan{where}"
-            case "matrix" if not (has_positions or self._has_loans_on_the_matrix()):
-                return "no position or loan has its PD from the matrix"
+            case "matrix" if not (has_positions or (MATRIX in self.tables and len(self._loans(Scenario())))):
+                return "the book has no position, and no live loan with a transition matrix to compare it with"
             case "correlation" if not (has_positions or self._correlation_moves_credit()):
                 return "nothing in the book's capital depends on a correlation"
             case "defaults":
@@ -85,11 +87,6 @@ class Exposures:
         if self.facilities is None:
             return pd.DataFrame()
         return self.facilities[loans_in_scope(self.facilities, scenario) & ~(self.facilities["defaulted"] & live)]
-
-    def _has_loans_on_the_matrix(self) -> bool:
-        if self.facilities is None or "master_scale" in self.tables:
-            return False
-        return bool((GradeScale.of(self.tables, self.settings).places(self._loans(Scenario())) != OFF_SCALE).any())
 
     def _correlation_moves_credit(self) -> bool:
         is_simulated = self.settings.credit.concentration == "add"
@@ -108,22 +105,37 @@ class Exposures:
         gone = [name for name in scenario.defaults if not (live == name_key(name)).any()]
         return f"{', '.join(gone)} is in default already" if gone else None
 
+    def _ambiguous_defaults(self, scenario: Scenario) -> Iterator[str]:
+        if not scenario.defaults or self.facilities is None:
+            return
+        obligors, ids = (keys(self.facilities[column]) for column in ("obligor", "facility_id"))
+        names = {name_key(name): name for name in scenario.defaults}
+        others = set(ids[ids.isin(names) & (ids != obligors)]) & set(obligors[obligors.isin(names)])
+        if others:
+            both = some(names[key] for key in sorted(others))
+            yield f"In `defaults`, {both} is taken for the obligor, and not for another's facility with that id."
+
     def blind_spots(self, scenario: Scenario) -> Iterator[str]:
-        """Where a shock reaches loans, and their EC cannot follow."""
+        """Where a shock reaches loans and their EC cannot follow, or it may have been meant for others."""
+        yield from self._ambiguous_defaults(scenario)
         loans = self._loans(scenario)
         if loans.empty:
             return
         scale = GradeScale.of(self.tables, self.settings)
         places = scale.places(loans)
+        follows_pd = self._grid_has("pd") or (self._grid_has("rating") and bool(np.all(places != OFF_SCALE)))
         follows = {
             "downgrade": self._grid_has("pd", "rating"),
-            "pd": self._grid_has("pd") or (self._grid_has("rating") and bool(np.all(places != OFF_SCALE))),
+            "pd": follows_pd,
+            "matrix": follows_pd,
             "lgd": self._grid_has("lgd"),
             "correlation": self._grid_has("correlation"),
         }
         for shock in shocks_of(scenario):
             if not follows.get(shock, True):
                 yield f"The bank's grid has no axis for a `{shock}` shock, which leaves the loans' rates as they are."
+        if follows_pd and not self._grid_has("pd") and {"pd", "matrix"} & set(shocks_of(scenario)):
+            yield "The bank's grid is by rating, so a shocked PD takes the nearest grade's rate, which may be its own."
         worst = loans[(places != OFF_SCALE) & (places == scale.worst_live)]
         if scenario.downgrade > 0 and len(worst):
             yield f"A downgrade leaves {listed(worst)} at the worst grade short of default as they are."

@@ -23,7 +23,7 @@ def grid_note(grid: GridOrigin) -> str:
 
 
 def breakdowns(credit: CreditCapital) -> list[View]:
-    """By business line, and by asset class unless all is corporate. The total is the grid's, without any add-on."""
+    """By business line, and by asset class unless all is corporate. EC is the grid's, and any add-on is beside it."""
     views = [_breakdown("Business line", credit.business_lines, credit, grid_note(credit.grid))]
     if credit.asset_classes and list(credit.asset_classes) != [UNCLASSIFIED]:
         classes = {LABELS[name]: loans for name, loans in credit.asset_classes.items()}
@@ -36,14 +36,14 @@ def _largest_first(parts: Mapping[str, LoanTotals]) -> list[tuple[str, LoanTotal
 
 
 def _breakdown(kind: str, parts: Mapping[str, LoanTotals], credit: CreditCapital, note: str = "") -> View:
-    columns: Columns = {kind: "text", "EAD": "amount", "Expected loss": "amount", "EC": "amount", "Basel IRB": "amount"}
-    columns |= {"RAROC": "percent"}
-    lines = [
-        Line([name, loans.ead, loans.expected_loss, loans.ec, loans.irb_capital, loans.raroc])
-        for name, loans in _largest_first(parts)
-    ]
-    total = ("Total", credit.ead, credit.expected_loss, credit.grid_ec, credit.irb_capital, credit.raroc)
-    lines.append(Line(total, ["total"]))
+    columns: Columns = {kind: "text", "EAD": "amount", "Expected loss": "amount", "EC": "amount"}
+    columns |= {"Concentration": "amount", "Basel IRB": "amount", "RAROC": "percent"}
+
+    def cells(name: str, loans: LoanTotals, ec: float) -> list[Cell]:
+        return [name, loans.ead, loans.expected_loss, ec, loans.concentration_ec, loans.irb_capital, loans.raroc]
+
+    lines = [Line(cells(name, loans, loans.ec)) for name, loans in _largest_first(parts)]
+    lines.append(Line(cells("Total", credit, credit.grid_ec), ["total"]))
     return View(f"Credit EC by {kind.lower()}", columns, lines, note).without_empty_columns()
 
 

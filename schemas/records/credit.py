@@ -14,13 +14,15 @@ class LoanTotals(Record):
     irb_capital: float
     facilities: int
     raroc: float | None = None
-    """(revenue − expected loss) ÷ EC, over the facilities that have a revenue."""
+    """(revenue − expected loss) ÷ capital, over the facilities that have a revenue and are not in default."""
     hurdle_margin: float | None = None
     """The revenue, as a share of EAD, at which those not in default would earn `credit.target_return`."""
     margin: float | None = None
     """What those of them that have a revenue do earn."""
     below_hurdle: int | None = None
     """How many of those earn less than their own hurdle."""
+    concentration_ec: float | None = None
+    """Their part of a charge for concentration. RAROC and hurdles are on that and their EC on the grid together."""
 
 
 class Hurdle(Record):
@@ -118,6 +120,8 @@ class LoanProfile(Record):
     sector: Mapping[str, float] | None = None
     region: Mapping[str, float] | None = None
     asset_class: Mapping[str, float] | None = None
+    herfindahl: float | None = None
+    """By name."""
 
 
 class GridOrigin(Record):
@@ -134,6 +138,8 @@ class GridOrigin(Record):
     profile: LoanProfile | None = None
     run_id: str | None = None
     sha256: str | None = None
+    factors: str | None = None
+    """The systematic factors that a simulated grid was built with, in words."""
 
 
 class GridUsed(GridOrigin):

@@ -26,7 +26,7 @@ def scale(name, column, factor):
 
 
 def save_grid(book):
-    loaded = load_book(book, overrides=["credit.grid_method=simulated"], risk="credit")
+    loaded = load_book(book, overrides=["credit.grid_method=simulated", "credit.sector_share=0.3"], risk="credit")
     publish(Store("store"), "grid", loaded, rebuild_grid(loaded))
 
 

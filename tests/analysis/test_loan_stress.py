@@ -8,7 +8,7 @@ from books import SHARED, TODAY, ballast, credit, default_only, exposures, loans
 from ballast.analysis import load_book, stress
 from ballast.models.credit import credit_capital
 from ballast.reporting.views.stress import scenarios
-from ballast.schemas import ConfigError, Settings
+from ballast.schemas import ConfigError, DataError, Settings
 from ballast.schemas.settings import Scenario
 
 SCALE = pd.DataFrame({"rating": ["G1", "G2", "G3", "G4"], "pd": [0.001, 0.005, 0.025, 0.1]})
@@ -56,10 +56,29 @@ def test_on_a_grid_by_rating(tables, shocks, ec, loss):
     assert (found["ec"], found["scenario_loss"]) == pytest.approx((ec, loss))
 
 
-def test_another_matrix_reaches_loans_that_are_rated_on_it():
-    tables = {"transition_matrix": default_only({"A": 0.01}), "transition_matrix_crisis": default_only({"A": 0.03})}
-    found = shocked(loans(3, rating=["A", "A", None], pd=[np.nan, 0.02, 0.02]), tables, matrix="crisis")
-    assert found.tables["facilities"]["pd"].tolist() == pytest.approx([0.03, 0.06, 0.02])
+MATRICES = {
+    "transition_matrix": default_only({"G1": 0.001, "G2": 0.005, "G3": 0.025, "G4": 0.1}),
+    "transition_matrix_crisis": default_only({"G1": 0.001, "G2": 0.025, "G3": 0.075, "G4": 0.2}),
+}
+
+
+@pytest.mark.parametrize("tables", [MATRICES, MATRICES | {"master_scale": SCALE}])
+def test_another_matrix_reaches_a_loan_however_it_gives_its_pd(tables):
+    halfway = (0.005 * 0.025) ** 0.5
+    book = loans(5, rating=["G2", "G2", None, None, None], pd=[np.nan, 0.005, 0.005, halfway, 0.3])
+    found = shocked(book, tables, matrix="crisis")
+    assert found.tables["facilities"]["pd"].tolist() == pytest.approx([0.025, 0.025, 0.025, 4 * halfway, 0.6])
+    on_grid = shocked(ACME, tables | {"ec_grid": BY_RATING}, matrix="crisis")
+    assert (on_grid["ec"], on_grid["scenario_loss"]) == pytest.approx((1e7, 1e6))
+
+
+@pytest.mark.parametrize(
+    ("rating", "steps", "pd_after"), [("A", 1, 0.004), ("A", 2, 0.03), ("B", -1, 0), ("B", 1, 0.03)]
+)
+def test_a_downgrade_never_lowers_a_pd_where_observed_ones_do_not_rise(rating, steps, pd_after):
+    tables = {"transition_matrix": default_only({"A": 0.004, "B": 0, "CCC": 0.03})}
+    found = shocked(loans(rating=rating, pd=np.nan), tables, downgrade=steps)
+    assert found.tables["facilities"]["pd"][0] == pytest.approx(pd_after, abs=0.0004)
 
 
 def test_a_shock_by_sector_or_class_reaches_those_loans_alone():
@@ -143,3 +162,28 @@ def test_doubling_the_public_books_pds_is_no_relief():
         credit_capital(book.tables, book.settings, book.as_of, scenario=Scenario(pd=pd_)) for pd_ in (1, 2)
     )
     assert doubled["ec"] < base["ec"] < doubled["ec"] + doubled["scenario_loss"]
+
+
+def test_a_higher_mean_is_no_relief_for_positions_either():
+    scale = default_only({"B": 0.1})
+    feeds = {"positions": exposures([100, 100], "B", scale), "transition_matrix": scale}
+    found = stressed("pd = 2", "irc.paths = 20000", **feeds)  # both fail at the quantile already
+    outcome = found["scenarios"]["s"]
+    assert outcome["change"] < -10 and outcome["loss_plus_capital"] == pytest.approx(found["total"]["gross"])
+
+
+def test_a_scenario_that_leaves_the_grid_is_named():
+    feeds = {"loans": ACME, "ec_grid": "pd,rate\n0,0\n0.01,0.1"}
+    assert "with so much EAD: s (100,000,000)" in str(stressed("pd = 10", **feeds).warnings)
+    with pytest.raises(DataError, match=r"under 's', 1 facility \(F0\) beyond"):
+        stressed("pd = 10", 'credit.outside_grid = "refuse"', **feeds)
+
+
+def test_a_parent_takes_down_the_group_that_has_its_name():
+    book = loans(3, obligor=["Acme", "Safer", "Other"], group=["Acme", "Acme", None], pd=[0.02, 0.001, 0.02])
+    assert shocked(book, defaults=["Acme"])["scenario_loss"] == 2
+
+
+def test_a_default_that_could_be_an_obligor_or_anothers_facility_is_warned_of():
+    found = stressed('defaults = ["F0"]', loans=loans(2, obligor=["Acme", "F0"], ead=[5, 3]))
+    assert found["scenarios"]["s"]["loss"] == 3 and "F0 is taken for the obligor" in str(found.warnings)

@@ -11,6 +11,7 @@ from books import SHARED, loans, matrix, needs_shared, published, read, refusal,
 from ballast.analysis import capital, load_book, replay, what_if
 from ballast.example import demo
 from ballast.schemas import DataError
+from ballast.schemas.ratings import find_state
 
 BOND = "position_id,issuer,rating,notional,maturity,coupon,lgd\n"
 CASES = SHARED / "cases/files"
@@ -180,3 +181,54 @@ def test_a_rule_that_cannot_be_run_never_passes():
 def test_the_cases_from_their_own_files(case, settings, feed, column, right):
     book = load_book(CASES / case, overrides=[f"feeds.{feed}.{setting}" for setting in settings], store="store")
     assert book.tables[feed][column].tolist() == right
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("case", "says", "never"),
+    [
+        ("bad-column-guess", "columns = { ead = … }", '"Fee'),
+        ("crash-defaults-only", "[feeds.risk_free]", "`defaults`"),
+        ("curves-dated-history", "[feeds.risk_free]", "tenor_years"),
+        ("curves-spreads", "[feeds.spreads]", "unused"),
+        ("outlier-scale-advice", "9 of 10 rows fit", "scale ="),
+        ("prices-as-pnl", "market.pnl_is_level = true", "fill"),
+        ("scale-already-set", "888", "scale ="),
+    ],
+)
+def test_the_cases_that_are_refused_name_the_way_in(case, says, never):
+    with pytest.raises(DataError) as refused:
+        load_book(CASES / case, store="store")
+    assert says in str(refused.value) and never not in str(refused.value)
+
+
+@needs_shared
+def test_the_cases_that_need_no_setting():
+    def tables(case):
+        return load_book(CASES / case, store="store").tables
+
+    assert len(tables("holiday-blanks")["pnl"]) == 1497
+    assert tables("matrix-second-table")["transition_matrix"].set_index("from_rating")["D"]["BB"] == 0.02
+    assert {"A", "BBB", "BB"} <= set(tables("wrong-sheet")["curves"])
+    spelled = tables("rating-spellings")
+    states = [*demo.RATINGS, "D"]
+    assert [states[find_state(label, states)] for label in spelled["positions"]["rating"]] == [
+        "A",
+        "BB",
+        "BBB",
+        "CCC",
+        "D",
+    ]
+
+
+@needs_shared
+def test_the_cases_of_a_history_and_of_spreads_make_curves_together():
+    feeds = {
+        "risk_free": ((CASES / "curves-dated-history/curves.csv").read_text(), 'scale = "percent"'),
+        "spreads": (CASES / "curves-spreads/curves.csv").read_text(),
+        "positions": (CASES / "curves-spreads/positions.csv").read_text(),
+        "transition_matrix": (CASES / "curves-spreads/transition_matrix.csv").read_text(),
+    }
+    curves = load_book(write_book("book", **feeds)).tables["curves"].set_index("tenor_years")
+    assert curves["risk_free"][[0.25, 1, 5]].tolist() == pytest.approx([0.03, 0.031, 0.033])
+    assert curves.loc[0.25, ["A", "BBB", "BB"]].tolist() == pytest.approx([0.037, 0.043, 0.056])

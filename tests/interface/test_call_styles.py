@@ -68,13 +68,13 @@ def test_a_scenario_gives_the_capital_of_loans_shocked_by_hand(scenario, by_hand
     assert credit_of(LOANS, None, scenario).figures == shocked.figures
 
 
-def test_only_a_named_default_has_a_scenario_loss():
+def test_only_a_scenario_has_a_scenario_loss():
     assert credit_of(LOANS, scenario=Scenario(defaults=["Bolt"]))["scenario_loss"] == pytest.approx(2e6 * 0.9)
-    assert "scenario_loss" not in credit_of(LOANS, scenario=Scenario(pd=2)).figures
+    assert "scenario_loss" not in credit_of(LOANS).figures
 
 
 def test_credit_capital_takes_the_saved_grid_from_a_books_context(server, folder):
-    run_id = grid(str(folder), TODAY, "store", ["credit.grid_method=simulated"])
+    run_id = grid(str(folder), TODAY, "store", ["credit.grid_method=simulated", "credit.sector_share=0.3"])
     book = load_book(folder, store="store")
     assert book.context["saved_grid"]["run_id"] == run_id
     for saved in (book.context["saved_grid"], dict(book.context.get("saved_grid"))):

@@ -87,7 +87,7 @@ def calculate_alone(walk):
 def publish(walk):
     walk.calculate("backfill", "backfill", "--from", MONDAY, "--to", MONDAY)
     walk.calculate("grid-closed_form", "grid", "--method", "closed_form")
-    walk.calculate("grid-simulated", "grid", "--method", "simulated")
+    walk.calculate("grid-simulated", "grid", "--method", "simulated", "--set", "credit.sector_share=0.3")
     walk.calculate("run", "run")
     walk.calculate("stress-evidence", "stress", "--evidence", *overrides(*SCENARIOS))
 

@@ -52,11 +52,13 @@ def random_factors(rng):
 def test_adding_a_loan_never_lowers_the_simulated_grids_total(seed):
     rng = np.random.default_rng(seed)
     book, factors = random_book(rng, rng.integers(2, 25)), random_factors(rng)
-    book.loc[0, ["obligor", "ead"]] = "New", 10 ** rng.uniform(-3, 3)
+    book.loc[0, "ead"] = 10 ** rng.uniform(-3, 3)
+    sampling = QUICK | {"paths": 40_000}  # the law holds to sampling error, and fewer leave too few in the tail
     before, after = (
-        simulated_grid(each, {"master_scale": SCALE}, **QUICK, **factors)["concentration"] for each in (book[1:], book)
+        simulated_grid(each, {"master_scale": SCALE}, **sampling, **factors)["concentration"]
+        for each in (book[1:], book)
     )
-    assert after["grid_ec"] >= before["grid_ec"]
+    assert after["grid_ec"] >= before["grid_ec"] * (1 - 1e-11)
 
 
 @few

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from books import SHARED, ballast, credit, loans, needs_shared, published, refusal, table_of, write_book
 
-from ballast.analysis import capital, explain, load_book, what_if
+from ballast.analysis import capital, load_book, what_if
 from ballast.schemas import DataError
 
 COLUMNS = {
@@ -154,24 +154,57 @@ def test_at_its_hurdle_a_loan_earns_the_target():
     assert at_hurdle["margin"] == pytest.approx(found["hurdle_margin"])
 
 
-def test_a_proposed_loans_hurdle_covers_the_concentration_that_it_adds():
+def test_a_loan_in_default_is_no_part_of_raroc():
+    book = loans(2, ead=[100.0, 50], pd=[0.01, 1], lgd=0.4, revenue=[2.0, 0])
+    assert credit(book)["raroc"] == credit(book[:1])["raroc"]
+    assert credit(book, defaults_in_raroc=True)["raroc"] == pytest.approx((2 - 20.4) / credit(book)["ec"])
+
+
+def test_charged_concentration_is_in_the_returns_of_those_who_cause_it():
+    small = loans(200, asset_class="corporate", lgd=0.5, business_line="Small", revenue=0.02)
+    big = small[:1].assign(facility_id="Big", ead=100.0, business_line="Large", revenue=2.0)
     settings = 'credit = { target_return = 0.1, concentration = "add", paths = 20000 }'
-    book = write_book(
-        "book", settings, loans=(loans(200, asset_class="corporate"), "values.asset_class.LC = 'corporate'")
-    )
+    book = write_book("book", settings, loans=(pd.concat([small, big]), "values.asset_class.LC = 'corporate'"))
     run = published(book)
-    Path("new.csv").write_text(f"{HEADER},asset_class\nBig,100,0.01,0.5,1,LC")
-    found = what_if(run, "new.csv")
-    hurdle = found["hurdles"]["Big"]
-    assert list(found["hurdles"]) == ["Big"] and hurdle["capital"] == pytest.approx(found["change"])
-    assert hurdle["margin"] * 100 == pytest.approx(0.1 * found["change"] + 0.5)
+    found, lines = run.figures["credit"], run.figures["credit"]["business_lines"]
+    assert found["raroc"] == pytest.approx((6 - 1.5) / found["ec"]) and found["ec"] > 2 * found["grid_ec"]
+    charges = [lines[name]["concentration_ec"] for name in ("Large", "Small")]
+    assert sum(charges) == pytest.approx(found["ec"] - found["grid_ec"]) and charges[0] > 20 * charges[1]
+    held = lines["Large"]["ec"] + charges[0]
+    assert run.figures["allocation"]["business_lines"]["Large"]["gross"] == pytest.approx(held)
+    hurdle = ballast("credit", book, "--facility", "Big", "--json")["facility"]["hurdle"]
+    assert (hurdle["capital"], hurdle["revenue"]) == pytest.approx((held, 0.1 * held + 0.5))
+
+    Path("new.csv").write_text(f"{HEADER},asset_class\nBig,100,0.01,0.5,1,LC\nSafe,1,0.0001,0.5,1,")
+    proposed = what_if(run, "new.csv")
+    assert proposed["hurdles"]["Safe"]["capital"] < 0.01 and "(Safe) with no asset_class" in str(proposed.warnings)
+    Path("new.csv").write_text(f"{HEADER},revenue\nBig,100,0.01,0.5,1,3")
+    assert what_if(run, "new.csv")["hurdles"]["Big"]["capital"] == pytest.approx(held)
     assert f"{hurdle['margin']:.3%}" in ballast("what-if", run.id, "new.csv", "--store", "store")
-    assert "Hurdle margin" in ballast("credit", book, "--facility", "F1")
 
 
-def test_a_new_class_is_explained_as_quality_and_is_in_the_report():
-    before = published(write_book("book", loans=loans(3, maturity_years=4.0)))
-    after = published(write_book("book", loans=loans(3, maturity_years=4.0, asset_class="mortgage")))
-    moved = explain(before, after)
-    assert moved["change"] < 0 and moved["drivers"]["loan_quality"] == pytest.approx(moved["change"])
-    assert "Credit EC by asset class" in (after.folder / "report.html").read_text()
+def test_a_facility_is_not_the_obligor_that_has_its_id():
+    book = loans(2, facility_id=["1001", "7"], obligor=[None, "1001"], pd=[1, 0.01], asset_class=["revolving", "bank"])
+    assert credit(book, cross_default=True)["ec"] == credit(book[1:])["ec"] > 0
+
+
+@pytest.mark.parametrize(
+    ("columns", "rule"),
+    [
+        ({"asset_class": "card", "ead": 2e8}, "retail_size"),
+        ({"asset_class": "card", "ead": 5e6, "currency": "JPY"}, None),
+        ({"asset_class": "mortgage", "ead": 5e6}, None),
+        ({"asset_class": "sme", "Turnover (JPY m)": 800}, "turnover_currency"),
+        ({"asset_class": "sme", "Turnover (EUR m)": 8}, None),
+    ],
+)
+def test_a_size_that_does_not_fit_the_class_is_warned_of(columns, rule):
+    faults = load_book(write_book("book", loans=loans(**columns), fx="currency,rate\nJPY,0.007")).quality.faults
+    assert [fault.rule for fault in faults] == ([rule] if rule else [])
+
+
+def test_retail_with_no_maturity_is_warned_of_where_the_grid_varies_by_it():
+    grid = pd.DataFrame({"asset_class": ["mortgage"] * 2 + ["revolving"] * 2, "maturity_years": [1.0, 25] * 2})
+    book = loans(2, asset_class=["mortgage", "revolving"], maturity_years=np.nan)
+    [warning] = credit(book, {"ec_grid": grid.assign(rate=[0.01, 0.05, 0.02, 0.02])}).warnings
+    assert "(F0) with no maturity" in warning

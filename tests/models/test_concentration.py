@@ -6,7 +6,7 @@ import pytest
 from books import TODAY, credit, loans, published, simulated_grid, write_book
 from scipy.stats import binom, norm
 
-from ballast.analysis import capital, load_book
+from ballast.analysis import capital, explain, load_book
 from ballast.analysis.audit.publishing import publish
 from ballast.analysis.daily.credit import rebuild_grid
 from ballast.models import basel
@@ -29,15 +29,20 @@ def plain_simulation(book, sector_share, level, years=500_000):
     world = rng.standard_normal(years)
     draws = {name: rng.standard_normal(years) for name in sorted({*book["sector"], *book["group"]})}
     real, fine = np.zeros(years), np.zeros(years)
-    for loan in book.itertuples():
-        y = (1 - sector_share) ** 0.5 * world + sector_share**0.5 * draws[loan.sector]
+    by_sector = book.groupby(["group", "sector"])["ead"].sum()
+
+    def given_the_factor(loan, sector):
+        y = (1 - sector_share) ** 0.5 * world + sector_share**0.5 * draws[sector]
         bar = (norm.ppf(loan.pd) - loan.correlation**0.5 * y) / (1 - loan.correlation) ** 0.5
         p = norm.cdf(bar)
         b = (0.11852 - 0.05478 * np.log(loan.pd)) ** 2
         term = 1 if loan.asset_class == "mortgage" else (1 + (loan.maturity_years - 2.5) * b) / (1 - 1.5 * b)
-        mean = np.minimum(loan.pd + term * (p - loan.pd), 1)
+        return bar, p, np.minimum(loan.pd + term * (p - loan.pd), 1)
+
+    for loan in book.itertuples():
+        bar, p, mean = given_the_factor(loan, by_sector[loan.group].idxmax())
         real += loan.ead * loan.lgd * (np.where(draws[loan.group] < bar, 1, (mean - p) / (1 - p)) - loan.pd)
-        fine += loan.ead * loan.lgd * (mean - loan.pd)
+        fine += loan.ead * loan.lgd * (given_the_factor(loan, loan.sector)[2] - loan.pd)
     return np.quantile(real, level), np.quantile(fine, level)
 
 
@@ -158,3 +163,47 @@ def test_an_obligor_without_loadings_takes_its_groups_or_follows_the_market():
     assert found["concentration"]["fine_ec"] == pytest.approx(found["grid_ec"], rel=0.02)
     assert any("1 obligor (C) with no factor loadings" in text for text in found.warnings)
     assert credit(book, own, own_loadings=False)["ec"] == credit(book)["ec"]
+
+
+def test_a_group_that_spans_sectors_defaults_as_one():
+    parts = loans(2, ead=[60.0, 40], pd=0.001, obligor=["A", "B"], group="G", sector=["Oil", "Food"], correlation=0.6)
+    assert simulated(parts, sector_share=0.9)["quantile"] == pytest.approx(100)
+
+
+def test_a_loan_that_tips_its_obligor_into_another_sector_adds_to_the_grid():
+    acme = loans(3, facility_id=list("abc"), obligor="Acme", ead=[50e6, 49.5e6, 1e6], sector=["Oil", "Sea", "Sea"])
+    book = pd.concat([SMALL.assign(sector="Oil", obligor=SMALL["facility_id"]), acme], ignore_index=True)
+    before, after = (simulated_grid(each, sector_share=0.5)["concentration"] for each in (book[:-1], book))
+    assert before["grid_ec"] < after["grid_ec"] < 1.01 * before["grid_ec"]
+
+
+def test_obligors_and_groups_that_are_numbered_apart_are_not_chained():
+    book = loans(4, obligor=list("1234"), group=list("2345"))
+    found = credit(book, concentration="report", paths=2000)
+    assert found["concentration"]["herfindahl"]["name"] == 0.25 and "3 obligors (2, 3, 4)" in str(found.warnings)
+    by_name = simulated(book.assign(obligor=list("abcd"), group=list("bcde")), paths=2000)
+    assert by_name["herfindahl"]["name"] == 1
+
+
+def test_loans_with_no_sector_dilute_its_index():
+    book = loans(10, sector=["Oil"] + [None] * 9)
+    assert simulated(book, paths=2000)["herfindahl"]["sector"] == pytest.approx(0.01)
+
+
+def test_a_saved_grid_is_warned_of_once_its_factors_or_names_have_changed():
+    book = SMALL.assign(sector=["Oil", "Food"] * 200)
+    settings = 'credit = { grid_method = "simulated", sector_share = 0.6, paths = 4000 }'
+    loaded = load_book(write_book("book", settings, loans=book), store="store")
+    publish(Store("store"), "grid", loaded, rebuild_grid(loaded))
+    assert "Rebuild" not in str(published("book").warnings)
+    assert "rates are for a sector share of 0.6" in str(published("book", None, "credit.sector_share=0").warnings)
+    assert "(names by" in str(published(write_book("book", settings, loans=book.assign(obligor="One"))).warnings)
+
+
+@pytest.mark.parametrize("column", ["obligor", "group"])
+def test_a_new_connection_is_explained_as_quality_and_not_volume(column):
+    settings = 'credit = { concentration = "add", paths = 4000 }'
+    before = published(write_book("book", settings, loans=SMALL[:50]))
+    after = published(write_book("book", settings, loans=SMALL[:50].assign(**{column: "One"})), "2026-07-01")
+    row = explain(before, after)["rows"]["credit"]
+    assert row["drivers"]["loan_quality"] == pytest.approx(row["change"]) and row["change"] > 1e7
