@@ -36,6 +36,9 @@ def working(as_json: bool = False, live: bool = True) -> Iterator[None]:
         exit_code = error.exit_code if isinstance(error, BallastError) else 1
         _report_failure(error, exit_code, as_json)
         raise typer.Exit(exit_code) from error
+    except MemoryError as error:
+        _report_failure(BallastError("Memory ran out. Lower irc.paths or credit.paths, or free some."), 1, as_json)
+        raise typer.Exit(1) from error
 
 
 def _report_failure(error: Exception, exit_code: int, as_json: bool) -> None:

@@ -59,6 +59,10 @@ class ConfigError(BallastError):
     exit_code = 2
 
 
+class NotEnoughMemory(ConfigError):
+    """More paths than this machine can hold now."""
+
+
 class VerificationError(BallastError):
     """The store does not hold what its ledger says."""
 

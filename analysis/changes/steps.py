@@ -8,7 +8,7 @@ import pandas as pd
 
 from ballast.analysis.books.book import Book
 from ballast.schemas.contracts import feed_kind
-from ballast.schemas.errors import BallastError
+from ballast.schemas.errors import BallastError, NotEnoughMemory
 from ballast.schemas.records.base import Record
 
 Kind = TypeVar("Kind", bound=Record)
@@ -31,6 +31,8 @@ def take_steps(plan: Sequence[tuple[str, Callable[[], Kind]]], final: Kind) -> I
     for driver, compute in plan[:-1]:
         try:
             step = Step(driver, compute())
+        except NotEnoughMemory:  # which says nothing of the halfway book
+            raise
         except BallastError:
             step = Step(driver, None, possible=False)
         yield step

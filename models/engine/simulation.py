@@ -12,7 +12,7 @@ from ballast.models.engine import kernel
 from ballast.models.engine.legs import Legs
 from ballast.models.engine.paths import Paths
 from ballast.models.engine.sampling import Draws, Sampling, draws_in_parts
-from ballast.schemas.errors import ConfigError
+from ballast.schemas.errors import NotEnoughMemory
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -85,7 +85,7 @@ class Runner:
         fitting = max((self.memory - _WORKING_BYTES) // bytes_per_path * 9 // 10, _ALWAYS_FIT)
         needed, free = paths * bytes_per_path / 1e9, self.memory / 1e9
         cause = f"{paths:,} paths need about {needed:.1f} GB of memory, and {free:.1f} GB are free"
-        raise ConfigError(f"{cause}. Set {setting} = {fitting // 1000 * 1000} or fewer.")
+        raise NotEnoughMemory(f"{cause}. Set {setting} = {fitting // 1000 * 1000} or fewer.")
 
     @property
     def workers(self) -> int:

@@ -9,10 +9,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from books import default_only, exposures, irc, write_book
+from books import ballast, default_only, exposures, irc, write_book
 
 from ballast.analysis import capital, load_book
+from ballast.analysis.changes.steps import take_steps
 from ballast.analysis.memory import free_memory
+from ballast.models.engine.simulation import Runner
 from ballast.schemas import ConfigError, DataError
 
 KERNEL = """
@@ -29,6 +31,19 @@ def test_more_paths_than_memory_holds_are_refused_and_the_number_advised_runs(ba
     advised = int(re.search(r"= (\d+)", str(caught.value))[1])
     found = capital(load_book(bank, overrides=[f"{setting}={advised}", "credit.concentration=report"]))
     assert advised in (found["irc"]["paths"], found["credit"]["concentration"]["paths"])
+
+
+def test_a_lack_of_memory_is_no_impossible_step_of_an_explanation():
+    def refused():
+        Runner(memory=1).check_room(10**8, 400, "irc.paths")
+
+    with pytest.raises(ConfigError, match="paths need"):
+        list(take_steps([("ageing", refused), ("settings", refused)], None))
+
+
+def test_running_out_of_memory_all_the_same_gives_no_traceback(bank, monkeypatch):
+    monkeypatch.setattr("ballast.analysis.progress.free_memory", lambda: bytearray(2**62))
+    assert "Memory ran out" in ballast("irc", bank, code=1)
 
 
 def test_free_memory_is_less_than_the_machines():
