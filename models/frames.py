@@ -31,15 +31,15 @@ def texts(frame: pd.DataFrame, column: str, default: str = "") -> pd.Series:
 
 def keys(names: pd.Series) -> pd.Series:
     """What identifies each name, whatever its case and spacing."""
-    codes, distinct = pd.factorize(names)
-    distinct = distinct.astype("str")
-    cells = pa.array(distinct)
+    names = names.astype("str")
+    cells = pa.array(names)
     plain = pc.ascii_rtrim(pc.replace_substring(pc.ascii_lower(cells), " ", ""), ".")  # the keys of printable ASCII
-    distinct_keys = pd.array(plain, dtype="str")
-    unusual = ~np.asarray(pc.ascii_is_printable(cells), bool)
+    found = pd.array(plain, dtype="str")
+    unusual = ~np.asarray(pc.ascii_is_printable(cells).fill_null(True), bool)
     if unusual.any():
-        distinct_keys[unusual] = [name_key(name) for name in distinct[unusual]]
-    return pd.Series(distinct_keys.take(codes), index=names.index)
+        codes, distinct = pd.factorize(names[unusual])
+        found[unusual] = pd.array([name_key(name) for name in distinct], dtype="str").take(codes)
+    return pd.Series(found, index=names.index)
 
 
 def states_of(ratings: pd.Series, scale: Sequence[str]) -> np.ndarray:

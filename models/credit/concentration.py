@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ballast.models.credit.indices import granularity_adjustment, herfindahl
+from ballast.models.credit.indices import NAME_AMOUNTS, granularity_adjustment, herfindahl, sum_of_squared_shares
 from ballast.models.credit.rates import closed_form_rates, ordered_sum
 from ballast.models.credit.simulation import SimulatedLoans
-from ballast.models.frames import UNASSIGNED
+from ballast.models.frames import UNASSIGNED, is_among
 from ballast.schemas.records.credit import Concentration, Herfindahl, ObligorCapital, PlaceCapital
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Settings
@@ -45,7 +45,8 @@ def measure_concentration(
 def _largest_obligors(members: pd.DataFrame, assigned: pd.DataFrame) -> pd.DataFrame:
     """Those that were simulated by name."""
     obligors = members[members["named"]].groupby("obligor", as_index=False)[["simulated_ec", "loss"]].sum()
-    named = assigned[assigned["obligor"].isin(obligors["obligor"])].sort_values("facility_id")
+    named = assigned.loc[is_among(assigned["obligor"], obligors["obligor"]), ["facility_id", "obligor", "ead", "ec"]]
+    named = named.sort_values("facility_id")
     obligors = obligors.join(named.groupby("obligor")[["ead", "ec"]].sum(), on="obligor")
     obligors = obligors.rename(columns={"ec": "grid_ec"}).assign(excess=obligors["simulated_ec"] - obligors["ec"])
     largest_first = obligors.sort_values(["simulated_ec", "loss"], ascending=False, kind="stable", ignore_index=True)
@@ -67,7 +68,8 @@ def _with_parts(
         parts["fine_ec"] = parts["closed_form_ec"]
     closed_form_ec, fine_ec = ordered_sum(parts["closed_form_ec"]), max(ordered_sum(parts["fine_ec"]), 0.0)
 
-    names = pd.factorize(members["name"])[0]
+    names = members["name_id"].to_numpy()
+    by_name = pd.DataFrame({column: np.bincount(names, parts[column]) for column in NAME_AMOUNTS})
     indices = {column: herfindahl(parts["ead"], members[column]) for column in ("sector", "region")}
     return replace(
         concentration,
@@ -75,8 +77,8 @@ def _with_parts(
         fine_ec=fine_ec,
         sector_and_region=fine_ec - closed_form_ec,
         name=concentration.simulated_ec - fine_ec,
-        herfindahl=Herfindahl(name=herfindahl(parts["ead"], pd.Series(names, members.index)), **indices),
-        granularity_adjustment=granularity_adjustment(parts, names),
+        herfindahl=Herfindahl(name=sum_of_squared_shares(by_name["ead"], by_name["ead"].sum()), **indices),
+        granularity_adjustment=granularity_adjustment(by_name),
         sectors=_by_place(parts, "sector"),
         regions=_by_place(parts, "region"),
     )
@@ -91,7 +93,7 @@ def _by_place(parts: pd.DataFrame, column: str) -> dict[str, PlaceCapital] | Non
 
 def charge_by_facility(add_on: float, members: pd.DataFrame, assigned: pd.DataFrame) -> pd.Series:
     """The names whose simulated EC exceeds their EC on the grid bear it, in proportion. Within one it goes by loss."""
-    names = pd.factorize(members["name"])[0]
+    names = members["name_id"].to_numpy()
     excess = np.bincount(names, members["simulated_ec"] - assigned["ec"][members.index]).clip(0)
     per_loss = add_on * excess / (excess.sum() or 1) / np.bincount(names, members["loss"])
     return (members["loss"] * per_loss[names]).reindex(assigned.index, fill_value=0.0)

@@ -6,6 +6,7 @@ from scipy.special import gammaincinv
 
 from ballast.models.credit.asset_classes import IRB_CONFIDENCE
 
+NAME_AMOUNTS = ("ead", "loss", "irb_capital", "expected_loss")
 _PRECISION = 0.25  # ξ: one over the variance of the gamma factor
 _LGD_DISPERSION = 0.25  # LGD's variance, as a share of LGD·(1 − LGD)
 
@@ -13,18 +14,20 @@ _LGD_DISPERSION = 0.25  # LGD's variance, as a share of LGD·(1 − LGD)
 def herfindahl(ead: pd.Series, labels: pd.Series) -> float | None:
     """Σ share² of all the exposure, so that what has no label counts as spread thinly. None if none has one."""
     sums = ead.groupby(labels, sort=False).sum()
-    labelled = sums.drop("", errors="ignore")
-    return float(((labelled / sums.sum()) ** 2).sum()) if labelled.sum() else None
+    return sum_of_squared_shares(sums.drop("", errors="ignore"), sums.sum())
 
 
-def granularity_adjustment(facilities: pd.DataFrame, names: np.ndarray) -> float | None:
+def sum_of_squared_shares(parts: pd.Series, whole: float) -> float | None:
+    return float(((parts / whole) ** 2).sum()) if parts.sum() else None
+
+
+def granularity_adjustment(by_name: pd.DataFrame) -> float | None:
     """Gordy and Lütkebohmert's simplified adjustment at 99.9%, as an amount. It overshoots on a few names.
 
         EAD × Σ s²·C·[δ·(K + R) − K] ÷ (2·Σ s·K)        C = LGD + 0.25·(1 − LGD)
 
-    s is a name's share of EAD, K its IRB rate and R its rate of expected loss.
+    s is a name's share of EAD, K its IRB rate and R its rate of expected loss. `by_name` has the NAME_AMOUNTS.
     """
-    by_name = facilities[["ead", "loss", "irb_capital", "expected_loss"]].groupby(names, sort=False).sum()
     capital = by_name["irb_capital"]
     if not capital.sum():
         return None

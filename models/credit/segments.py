@@ -14,7 +14,7 @@ from ballast.models import basel
 from ballast.models.credit.asset_classes import effective_maturities
 from ballast.models.credit.loadings import MARKET, OwnLoadings
 from ballast.models.factors import FactorModel, standard_factors
-from ballast.models.frames import keys, texts
+from ballast.models.frames import is_among, keys, texts
 from ballast.models.irc.groups import group_keys
 from ballast.schemas.settings import Credit
 
@@ -29,7 +29,7 @@ class Segments:
 
     members: pd.DataFrame
     """A row for each facility that can lose, under its label among the facilities: `obligor`, `name`, `sector`,
-    `region`, `loss`, `pd`, `correlation`, `maturity_factor`, `place` and `segment`."""
+    `region`, `loss`, `pd`, `correlation`, `maturity_factor`, `place`, `segment`, and the name's number `name_id`."""
     table: pd.DataFrame
     """A row for each segment: its name's `rank` by size or POOLED, `name`, `place`, `loss`, `squared_losses`, the mean
     `maturity_factor` by loss, and the mean `pd` and `correlation` by loss × that factor, as EC weighs them.
@@ -60,7 +60,8 @@ def segments_of(facilities: pd.DataFrame, settings: Credit, loadings: OwnLoading
         rows, model = _by_sector_and_region(members, settings)
     place, places = _distinct_places(model)
     members = members.assign(place=place[rows])
-    segment, table = _segments(members, settings)
+    members["name_id"], names = pd.factorize(members["name"])
+    segment, table = _segments(members, names, settings)
     table["name_place"] = table["place"]
     if not has_loadings:
         named = table["rank"] != POOLED
@@ -76,7 +77,7 @@ def names_of(facilities: pd.DataFrame) -> pd.Series:
     stated = groups != ""
     if not stated.any():
         return obligors
-    connected = obligors.isin(obligors[stated].unique()) | keys(obligors).isin(keys(groups[stated]).unique())
+    connected = is_among(obligors, obligors[stated]) | is_among(keys(obligors), keys(groups[stated]))
     joined = group_keys(pd.DataFrame({"issuer": obligors[connected], "group": groups[connected]}))
     return obligors.mask(connected, joined)
 
@@ -137,9 +138,9 @@ def _largest_names(names: pd.Index, sizes: np.ndarray, settings: Credit) -> np.n
     return by_size.sort_values(ascending=False, kind="stable").index.to_numpy()[: settings.named_obligors]
 
 
-def _segments(members: pd.DataFrame, settings: Credit) -> tuple[np.ndarray, pd.DataFrame]:
+def _segments(members: pd.DataFrame, names: pd.Index, settings: Credit) -> tuple[np.ndarray, pd.DataFrame]:
     """Each member's segment, and the table of them. A name's losses move together, even in a pool."""
-    name, names = pd.factorize(members["name"])
+    name = members["name_id"].to_numpy()
     size = np.bincount(name, members["loss"])
     largest_first = _largest_names(names, size, settings)
     rank = np.full(len(size), POOLED)

@@ -339,15 +339,13 @@ def run_loans(draws: Any, segments: Any, cdf: Any, out: Any, weights: Any, tally
         size = min(BLOCK, words.shape[2] - start)
         factor, probability, share, lost = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
         systematic, returns, bits = np.empty(size, f32), np.empty(size, f32), np.empty(size, u32)
-        loaded = -1
+        loaded, drawn = -1, -1  # the place whose factor is at hand, and the segment whose name's shocks are
         for segment in range(len(places)):
             rho, _, _, loss, squared_losses, threshold = terms[segment]
             for is_real in range(2):  # its place in the infinitely fine book, and then in the real one
                 place = places[segment, is_real]
                 if place != loaded:
-                    index, weight = factor_index[place], factor_weight[place]
-                    _systematic(factors, index, weight, year, start, factor)
-                    _systematic(factors, index, weight.astype(f32), year, start, systematic)
+                    _systematic(factors, factor_index[place], factor_weight[place], year, start, factor)
                 if place != loaded or not is_real:
                     _conditional_shares(factor, terms[segment], cdf, probability, share)
                 loaded = place
@@ -357,7 +355,11 @@ def run_loans(draws: Any, segments: Any, cdf: Any, out: Any, weights: Any, tally
                 lost[p] = 1 - (1 - share[p]) / max(1 - probability[p], 1e-300)
             if named[segment]:
                 key = keys[segment]
-                fill_normals(words[0, 0, start:], words[0, 1, start:], key[0], key[1], bits, shocks[0, :size])
+                if drawn < 0 or key[0] != keys[drawn, 0] or key[1] != keys[drawn, 1] or loaded != places[drawn, 1]:
+                    fill_normals(words[0, 0, start:], words[0, 1, start:], key[0], key[1], bits, shocks[0, :size])
+                    weight = factor_weight[loaded].astype(f32)
+                    _systematic(factors, factor_index[loaded], weight, year, start, systematic)
+                    drawn = segment
                 _asset_returns(shocks, year, systematic, rho, scales[year, start:], returns)
                 for p in range(size):
                     lost[p] = 1.0 if returns[p] < f32(threshold) else lost[p]
