@@ -11,6 +11,7 @@ import pytest
 from books import ballast, published
 
 from ballast.analysis import explain, replay, what_if
+from ballast.models import LossDistribution
 from ballast.schemas.errors import VerificationError
 from ballast.store import Store
 
@@ -50,6 +51,15 @@ def figures(run):
 def test_a_run_replays_with_the_forms_and_columns_of_its_version(runs):
     outcome = replay(runs["Classic"]).record
     assert outcome.identical and not outcome.corrections and "ballast" in outcome.code_changes
+
+
+@pytest.mark.parametrize(("factor", "is_identical"), [(1.01, True), (1.2, False)])
+def test_the_order_of_equal_losses_may_move_a_standard_error_a_little(runs, monkeypatch, factor, is_identical):
+    original = LossDistribution.standard_error
+    monkeypatch.setattr(LossDistribution, "standard_error", lambda law, level: factor * original(law, level))
+    outcome = replay(runs["Classic"])
+    assert outcome["identical"] == is_identical and not outcome["bit_for_bit"]
+    assert any("irc.standard_error" in warning for warning in outcome.warnings) == is_identical
 
 
 def test_replay_names_the_corrections_that_move_a_run(runs):
