@@ -20,3 +20,15 @@ def set_library_defaults() -> None:
     """Call this before importing either library. Whatever the user has set stands."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    _keep_loopback_off_the_proxy()
+
+
+def _keep_loopback_off_the_proxy() -> None:
+    """Prefect's client would send its calls to a server on this machine through the site's proxy."""
+    if not any(name.lower() in ("http_proxy", "https_proxy", "all_proxy") for name in os.environ):
+        return
+    listed = os.environ.get("no_proxy", os.environ.get("NO_PROXY", ""))
+    hosts = [host.strip() for host in listed.split(",") if host.strip()]
+    if "*" not in hosts:
+        bypassed = ",".join(dict.fromkeys([*hosts, "127.0.0.1", "localhost"]))
+        os.environ.update(no_proxy=bypassed, NO_PROXY=bypassed)

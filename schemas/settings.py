@@ -1,7 +1,7 @@
 """Everything that `ballast.toml` can say. The docs' table of settings is made from these descriptions."""
 
 import re
-from datetime import date
+from datetime import date, time
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self  # noqa: TID251 - as pydantic's Field returns it
 from zoneinfo import ZoneInfo
 
@@ -304,10 +304,11 @@ class Schedule(Section):
     cron: str = _setting("0 20 * * 1-5", "When `ballast serve` runs the day")
     timezone: str = _setting("UTC", "The bank's time zone")
     business_date: Literal["same", "previous"] = _setting("same", "A slot reports its own day, or the one before")
-    calendar: str | None = _setting(None, "Holidays of a market (`NYSE`, `ECB`) or country (`GB`, `DE-HE`)")
+    calendar: str | None = _setting(None, "Holidays of a market (`NYSE`, `ECB`) or country (`GB-ENG`, `DE-HE`)")
     holidays: list[date] = _setting([], "Further days off")
     weekend: list[Annotated[int, Field(ge=1, le=7)]] = _setting([6, 7], "Weekly days off, Monday as 1", max_length=6)
-    catch_up_days: int = _setting(14, "How far back `serve` fills missed dates", ge=0)
+    catch_up_days: int = _setting(14, "How far back a schedule fills missed dates", ge=0)
+    publish_by: time | None = _setting(None, "Alert if a slot's date has no run by this local time, such as `23:00`")
 
     @field_validator("timezone")
     @classmethod
@@ -323,6 +324,13 @@ class Retry(Section):
     deadline_seconds: float | None = _setting(None, "Wait for a late feed: 7200 when scheduled, else 0", ge=0)
     first_delay_seconds: Positive = _setting(15.0, "First pause; each later one doubles, up to ten minutes")
     settle_seconds: float = _setting(0.0, "A local file changed more recently is still being written", ge=0)
+    read_seconds: Positive | None = _setting(
+        None, "A longer read has hung: `deadline_seconds` if set, but 5 at least; else 1800"
+    )
+
+    @property
+    def longest_read(self) -> float:
+        return self.read_seconds or (max(self.deadline_seconds, 5) if self.deadline_seconds else 1800)
 
 
 class Notify(Section):
@@ -336,6 +344,7 @@ class Compute(Section):
     threads: int | None = _setting(None, "Simulation threads; every core if absent", ge=1, le=1024)
     chunk_paths: int = _setting(16_384, "Paths in one piece of work", ge=1, le=2**20)
     dask_address: str | None = _setting(None, "Dask scheduler to spread the simulation over")
+    worker_wait_seconds: Positive = _setting(60.0, "How long that cluster may be without a worker")
 
 
 class Scenario(Section):

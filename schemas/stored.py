@@ -12,7 +12,7 @@ class RunFacts(TypedDict):
     """What the ledger says of a run, so that runs can be listed and history read without opening them."""
 
     kind: str
-    """`daily`, `stress` or `grid`."""
+    """`daily`, `trial`, `stress` or `grid`."""
     as_of: str
     currency: str
     book: str | None
@@ -22,6 +22,10 @@ class RunFacts(TypedDict):
     """The view of the run's `Headline`. A grid has none."""
     warnings: int
     breaches: int
+    overrides: NotRequired[list[str]]
+    """Each `--set`, without a value that could hold a secret. Format 1 does not say."""
+    place: NotRequired[str]
+    """The book's file, relative to the store."""
 
 
 class NumberedRun(RunFacts):
@@ -30,6 +34,9 @@ class NumberedRun(RunFacts):
     run_id: str
     version: int
     supersedes: str | None
+    """The run that it took out of force when it was published."""
+    same_as: NotRequired[str]
+    """An earlier version with the same inputs, settings and headline: as history, the one is as good as the other."""
 
 
 class Link(TypedDict):
@@ -57,6 +64,8 @@ class FailureEntry(Link):
     book: str | None
     as_of: str
     error: str
+    attempt: NotRequired[str]
+    """The id of Prefect's flow run."""
 
 
 class ApprovalEntry(Link):
@@ -68,7 +77,29 @@ class ApprovalEntry(Link):
     reason: str
 
 
-Entry = RunEntry | FailureEntry | ApprovalEntry
+class WithdrawalEntry(Link):
+    """Somebody took a run out of force, for good."""
+
+    event: Literal["withdrawal"]
+    run_id: str
+    by: str
+    reason: str
+
+
+class RecoveryEntry(Link):
+    """Somebody mended a ledger that had lost entries. The entries of the `recovered` runs follow it."""
+
+    event: Literal["recovery"]
+    by: str
+    reason: str
+    recovered: list[str]
+    set_aside: list[str]
+    """What was moved to the store's folder of that name."""
+    lost_lines: int
+    """Of a damaged ledger, from its first bad line on."""
+
+
+Entry = RunEntry | FailureEntry | ApprovalEntry | WithdrawalEntry | RecoveryEntry
 
 
 class StoredInput(TypedDict):
@@ -84,6 +115,8 @@ class RunOptions(TypedDict):
     """What was asked of the flow, beside the settings."""
 
     evidence: bool
+    read_as_1_0: NotRequired[bool]
+    """A restatement reads its files with the columns that the original run's version knew."""
 
 
 class Provenance(TypedDict):
@@ -99,12 +132,35 @@ class Provenance(TypedDict):
     """The view of `EarlierRuns`."""
     code: dict[str, str]
     """The versions of Ballast, Python and the libraries, and under `sha256` the hash of the source."""
+    cautions: NotRequired[list[str]]
+    """Its warnings of how it came to be run, such as late on undated feeds. A restatement keeps them."""
+
+
+class Difference(TypedDict):
+    """A setting by its dotted key, or a feed by its name and its file's hash. Null stands for none."""
+
+    name: str
+    before: object
+    after: object
+
+
+class Replacement(TypedDict):
+    """How a run differs from the one that was in force for its date."""
+
+    run_id: str
+    settings: list[Difference]
+    inputs: list[Difference]
+    history: list[str]
+    """The earlier dates for which it rests on another run."""
+    code: bool
 
 
 class DraftManifest(NumberedRun, Provenance):
     """A manifest while the run's files are being written, which is all that those files can say of the run."""
 
     format_version: int
+    replaces: NotRequired[Replacement]
+    """It replaces that run at once if it `supersedes` it, and otherwise once it is approved."""
 
 
 class Manifest(DraftManifest):
@@ -114,11 +170,27 @@ class Manifest(DraftManifest):
     """The hash of every other file in the run's folder, by name."""
 
 
-class ListedRun(RunEntry):
-    """A run's entry, with what later entries say of it."""
+State = Literal["in force", "awaiting approval", "superseded", "withdrawn", "trial"]
 
+
+class Standing(TypedDict):
+    """Where a run stands today. It is never stored: it follows from the ledger's later entries."""
+
+    state: State
+    in_force: bool
+    run_in_force: str | None
+    """For the same book, kind and date; for a trial, the daily run."""
     superseded_by: str | None
+    awaiting_approval: list[str]
+    """The other runs that would replace the one in force."""
     approvals: list[ApprovalEntry]
+    withdrawal: WithdrawalEntry | None
+    stale: list[str]
+    """What has changed in the history of a run that is in force or awaits approval."""
+
+
+class ListedRun(RunEntry, Standing):
+    """A run's entry, with what later entries say of it."""
 
 
 class Listing(TypedDict):
@@ -126,6 +198,7 @@ class Listing(TypedDict):
 
     runs: list[ListedRun]
     failures: list[FailureEntry]
+    recoveries: list[RecoveryEntry]
     head: str | None
 
 

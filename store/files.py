@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import uuid
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +15,14 @@ from ballast.schemas.errors import BallastError, VerificationError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_TABLE_FORMAT_VERSION = 1  # format 2 left tables as they were, so that they keep their hashes
+_LITTER = re.compile(r"\.DS_Store|\._.*|Icon\r|(eh)?thumbs\.db|desktop\.ini|\.directory|~\$.*|\.~lock\..*#", re.I)
+
+
+def is_litter(path: Path) -> bool:
+    """Whether it is what a file manager or an open workbook leaves behind."""
+    return bool(_LITTER.fullmatch(path.name))
 
 
 def sha256(data: bytes) -> str:
@@ -59,7 +67,7 @@ def to_parquet(table: pd.DataFrame, compress: bool = True) -> bytes:
     import pyarrow.parquet as pq
 
     arrow = pa.Table.from_pandas(table, preserve_index=False)
-    arrow = arrow.replace_schema_metadata({"ballast_format_version": str(FORMAT_VERSION)})
+    arrow = arrow.replace_schema_metadata({"ballast_format_version": str(_TABLE_FORMAT_VERSION)})
     repeating = [field.name for field in arrow.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
     if compress:

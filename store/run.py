@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 from ballast.schemas.errors import ConfigError, VerificationError, suggestion
 from ballast.schemas.records.base import Figures, Record
 from ballast.schemas.results import Result
-from ballast.schemas.stored import Manifest, RunEntry
+from ballast.schemas.stored import Manifest, RunEntry, Standing
 from ballast.store import files
+from ballast.store.standing import standing_of
 
 if TYPE_CHECKING:  # listing and verifying need none of these, and start faster without them
     import pandas as pd
@@ -58,25 +59,29 @@ class Run:
     def warnings(self) -> list[str]:
         return list(self.figures["warnings"])
 
+    def standing(self) -> Standing:
+        """Whether it is in force, approved and stale, by the ledger as it is now."""
+        return standing_of(self, self.store.register())
+
     def capital(self) -> DailyCapital:
-        """The record of a daily run."""
+        """The record of a daily run or a trial."""
         from ballast.schemas.records.runs import DailyCapital
 
-        self._require_kind("daily", "a daily run")
+        self._require_kind("a daily run", "daily", "trial")
         return DailyCapital.from_view(self.figures)
 
     def stress_test(self) -> StressTest:
         """The record of a stress test."""
         from ballast.schemas.records.runs import StressTest
 
-        self._require_kind("stress", "a stress test")
+        self._require_kind("a stress test", "stress")
         return StressTest.from_view(self.figures)
 
     def grid(self) -> GridRebuild:
         """The record of a grid's rebuild. The rates themselves are `table("grid")`."""
         from ballast.schemas.records.runs import GridRebuild
 
-        self._require_kind("grid", "a grid")
+        self._require_kind("a grid", "grid")
         return GridRebuild.from_view(self.figures)
 
     @property
@@ -102,7 +107,7 @@ class Run:
             return [_describe_damage(manifest_path)]
 
         digests = {self.folder / name: digest for name, digest in manifest["files"].items()}
-        added = set(self.folder.rglob("*")) - {manifest_path, *digests}
+        added = {path for path in self.folder.rglob("*") if not files.is_litter(path)} - {manifest_path, *digests}
         for stored in manifest["inputs"].values():
             if "sha256" in stored:
                 digests[self.store.input_path(stored["sha256"])] = stored["sha256"]
@@ -111,6 +116,10 @@ class Run:
         problems = [f"{path} was added" for path in sorted(added)]
         problems += [_describe_damage(path) for path, digest in digests.items() if not files.has_hash(path, digest)]
         return problems
+
+    def check(self) -> None:
+        """Refuse a run that is not as it was stored."""
+        refuse_damage(self.problems())
 
     def __repr__(self) -> str:
         return f"Run {self.id}\n{self._for_display()!r}"
@@ -125,9 +134,15 @@ class Run:
     def _read(self, name: str) -> bytes:
         return files.read_checked(self.folder / name, self.manifest["files"][name])
 
-    def _require_kind(self, kind: str, description: str) -> None:
-        if self.entry["kind"] != kind:
+    def _require_kind(self, description: str, *kinds: str) -> None:
+        if self.entry["kind"] not in kinds:
             raise ConfigError(f"Run {self.id} is not {description}. List those with `ballast runs`.")
+
+
+def refuse_damage(problems: list[str]) -> None:
+    if problems:
+        distinct = dict.fromkeys(problems)  # runs share inputs
+        raise VerificationError("\n".join([*distinct, "Restore what is listed from a backup."]))
 
 
 def _describe_damage(path: Path) -> str:

@@ -1,6 +1,7 @@
-"""Finding, publishing and verifying runs. A run exists from the moment the ledger names it."""
+"""Finding, publishing, approving and verifying runs. A run exists from the moment the ledger names it."""
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,15 +17,22 @@ from ballast.schemas.stored import (
     Manifest,
     NumberedRun,
     Provenance,
+    Replacement,
     RunFacts,
     Verification,
+    WithdrawalEntry,
 )
 from ballast.store import files, ledger
-from ballast.store.run import MANIFEST, Run
+from ballast.store.register import TRIAL, Register
+from ballast.store.run import MANIFEST, Run, refuse_damage
 
 Render = Callable[[DraftManifest], Iterable[tuple[str, bytes]]]
 """Makes a run's files, each as its name and its bytes."""
+Compare = Callable[[Run], Replacement]
+"""Says how a new run differs from this one."""
 
+_RECOVER = "If the ledger was restored from a backup, `ballast recover` enters such runs again."
+_LOCK = ".lock"
 _PENDING = "pending"  # names the run being moved into place, which a crash may leave there unrecorded
 
 
@@ -42,8 +50,17 @@ class Store:
         return self.root / "inputs" / digest[:2] / digest
 
     def entries(self) -> list[Entry]:
-        """The ledger: runs, failures and approvals, oldest first."""
-        return ledger.read_ledger(self.root)
+        """The ledger: runs, failures, approvals, withdrawals and recoveries, oldest first."""
+        entries = ledger.read_ledger(self.root)
+        if entries or not any((self.root / "runs" / name / MANIFEST).exists() for name in self._settled_folders()):
+            return entries
+        entries = ledger.read_ledger(self.root)  # a first publication may have ended meanwhile
+        if not entries:
+            raise VerificationError(f"{self.root} has runs and no ledger. {ledger.RESTORE}")
+        return entries
+
+    def register(self) -> Register:
+        return Register(self.entries())
 
     def runs(self, book: str | None = None, kind: str | None = None) -> list[Run]:
         """The runs in order of publication: all of them, or those of one book or kind."""
@@ -55,9 +72,8 @@ class Store:
         return runs
 
     def current(self, book: str, kind: str = "daily") -> dict[str, Run]:
-        """The latest version for each business date, in order of date."""
-        latest = {run.entry["as_of"]: run for run in self.runs(book, kind)}
-        return {day: latest[day] for day in sorted(latest)}
+        """The run in force for each business date, in order of date."""
+        return {day: Run(self, entry) for day, entry in self.register().current(book, kind).items()}
 
     def run(self, run_id: str) -> Run:
         """A run by its id or by a start that only it has. `latest` is the daily run published last."""
@@ -70,8 +86,8 @@ class Store:
         if len(matches) == 1:
             return matches[0]
 
-        if not runs and self._has_finished_folders():
-            raise VerificationError(f"{self.root} has runs and no ledger. Restore {ledger.LEDGER} from a backup.")
+        if run_id in self.strays():
+            raise VerificationError(f"{self.root / 'runs' / run_id} is not in the ledger. {_RECOVER}")
         cause = f"{len(matches)} runs start with" if matches else "No run is called"
         raise ConfigError(f"{cause} '{run_id}' in {self.root}. List them with `ballast runs`, or name the --store.")
 
@@ -81,37 +97,56 @@ class Store:
             return ledger.append(self.root, event, facts)
 
     def approve(self, run_id: str, by: str, reason: str) -> ApprovalEntry:
-        """Record who approves a run, when and why. It must verify first."""
+        """Record who approves a run, when and why. One that awaited approval comes into force. It must verify first."""
         run = self.run(run_id)
-        if not by.strip() or not reason.strip():
-            raise ConfigError("An approval needs a name and a reason. Give --by and --reason.")
-        self.verify(run.id)
-        entry = self.record("approval", {"run_id": run.id, "by": by, "reason": reason})
+        signed = signature("An approval", by, reason)
+        run.check()
+        with self._writing():
+            _refuse_approval(run, self.register())
+            entry = ledger.append(self.root, "approval", {"run_id": run.id, **signed})
         assert entry["event"] == "approval"
         return entry
 
-    def publish(self, facts: RunFacts, manifest: Provenance, inputs: Mapping[str, bytes], render: Render) -> Run:
-        """Store a run, unless the date's current one has the same fingerprint.
+    def withdraw(self, run_id: str, by: str, reason: str) -> WithdrawalEntry:
+        """Take a run out of force for good, and keep it. Another version of its date, if there is one, takes over."""
+        run = self.run(run_id)
+        signed = signature("A withdrawal", by, reason)
+        with self._writing():
+            if earlier := self.register().withdrawals.get(run.id):
+                raise ConfigError(f"{run.id} is withdrawn already, by {earlier['by']} at {earlier['time']}.")
+            entry = ledger.append(self.root, "withdrawal", {"run_id": run.id, **signed})
+        assert entry["event"] == "withdrawal"
+        return entry
+
+    def publish(
+        self,
+        facts: RunFacts,
+        manifest: Provenance,
+        inputs: Mapping[str, bytes],
+        render: Render,
+        compare: Compare | None = None,
+    ) -> Run:
+        """Store a run, unless one of its date that is neither superseded nor withdrawn has the same fingerprint.
 
         `facts` go into the ledger, `inputs` are by hash, and `render` makes the run's files from its manifest.
         """
         with self._writing():
-            earlier = [run for run in self.runs(facts["book"], facts["kind"]) if run.entry["as_of"] == facts["as_of"]]
-            if earlier:
-                latest = earlier[-1]
-                if latest.entry["fingerprint"] == facts["fingerprint"] and not latest.problems():
-                    return latest
+            register = self.register()
+            for version in reversed(register.versions(facts)):
+                is_alive = register.state(version) not in ("superseded", "withdrawn")
+                if is_alive and version["fingerprint"] == facts["fingerprint"] and not Run(self, version).problems():
+                    return Run(self, version)
 
-            numbered = _numbered(facts, earlier)
+            numbered, replacement = self._numbered(facts, register, compare)
             run_id = numbered["run_id"]
             self._write_inputs(inputs)
-            draft = self._scratch / run_id
-            manifest_sha256 = _write_run(
-                draft, {"format_version": files.FORMAT_VERSION, **numbered, **manifest}, render
-            )
+            draft: DraftManifest = {"format_version": files.FORMAT_VERSION, **numbered, **manifest}
+            if replacement:
+                draft["replaces"] = replacement
+            manifest_sha256 = _write_run(self._scratch / run_id, draft, render)
 
             files.write_atomically(self.root / _PENDING, run_id.encode(), self._scratch)
-            files.move(draft, self.root / "runs" / run_id)
+            files.move(self._scratch / run_id, self.root / "runs" / run_id)
             entry = ledger.append(self.root, "run", {**numbered, "manifest_sha256": manifest_sha256})
             (self.root / _PENDING).unlink()
             assert entry["event"] == "run"
@@ -119,51 +154,87 @@ class Store:
 
     def verify(self, run_id: str | None = None, head: str | None = None) -> Verification:
         """Check the chain and one run, or all. `head` is a hash exported earlier, which the chain must hold."""
-        # These are read in the opposite order to a writer's last steps, so a run being published is no stray.
-        folders = {path.name for path in (self.root / "runs").glob("*")}
-        pending = {path.read_text() for path in self.root.glob(_PENDING)}
-        entries = self.entries()
-        if not entries and not folders and not self.root.is_dir():
+        if not self.root.is_dir():
             raise ConfigError(f"There is no store at {self.root}. Name it with --store.")
+        strays = self.strays()
+        entries = self.entries()
+        if not entries and not (self.root / _LOCK).exists():
+            raise VerificationError(f"{self.root} holds no store, so nothing is verified. Check --store.")
+        if head is not None and head not in [entry["hash"] for entry in entries]:
+            cause = f"The ledger does not hold the head {head}" if head else "The head that was given is empty"
+            raise VerificationError(f"{cause}. Give a hash from `ballast verify`, or restore the ledger that holds it.")
 
-        strays = sorted(folders - pending - {entry.get("run_id") for entry in entries})
-        if run_id is None:
-            runs = self.runs()
-        elif run_id in strays:
-            runs = []
-        else:
-            runs = [self.run(run_id)]
-
-        problems = [f"{self.root / 'runs' / name} is not in the ledger" for name in strays]
-        for run in runs:
-            problems += run.problems()
-        if head and head not in [entry["hash"] for entry in entries]:
-            problems.append(f"the ledger does not hold the head {head}")
-        if problems:
-            distinct = dict.fromkeys(problems)  # runs share inputs
-            raise VerificationError("\n".join([*distinct, "Restore what is listed from a backup."]))
+        runs = self.runs() if run_id is None else [self.run(run_id)]
+        refuse_damage([problem for run in runs for problem in run.problems()])
+        if strays:
+            lines = [f"{self.root / 'runs' / name} is not in the ledger" for name in strays]
+            raise VerificationError("\n".join([*lines, f"{_RECOVER} It sets anything else aside."]))
         return {"verified": [run.id for run in runs], "entries": len(entries), "head": ledger.head_of(entries)}
+
+    def strays(self) -> list[str]:
+        """The names in the folder of runs that the ledger does not know."""
+        folders = self._settled_folders()
+        return sorted(folders - {run.id for run in self.runs()})
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other writers out."""
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.root / _LOCK):
+                yield
+        except OSError as error:
+            raise self.write_error(error) from error
+
+    def write_error(self, error: OSError) -> WriteError:
+        cause = f"Cannot write to the store {self.root}: {error.strerror or error}"
+        return WriteError(f"{cause}. Free some space or correct the access, and run again.")
 
     @property
     def _scratch(self) -> Path:
         return self.root / "tmp"
 
-    def _has_finished_folders(self) -> bool:
-        """Whether some run's folder is in place, with no publication under way that would explain it."""
-        return any((self.root / "runs").glob(f"*/{MANIFEST}")) and not (self.root / _PENDING).exists()
+    def _settled_folders(self) -> set[str]:
+        """Read before the ledger, which is the opposite of a writer's order, a run being published is no stray."""
+        folders = {path.name for path in (self.root / "runs").glob("*") if not files.is_litter(path)}
+        try:
+            return folders - {(self.root / _PENDING).read_text()}
+        except (FileNotFoundError, NotADirectoryError):
+            return folders
+
+    def _numbered(
+        self, facts: RunFacts, register: Register, compare: Compare | None
+    ) -> tuple[NumberedRun, Replacement | None]:
+        """Give a run its id and version, and say how it stands to the run in force."""
+        stem = f"{'' if facts['kind'] == 'daily' else facts['kind'] + '-'}{facts['as_of']}-v"
+        unrecorded = (re.match(rf"{stem}(\d+)-", name) for name in self.strays())  # which may yet be recovered
+        taken = [run["version"] for run in register.versions(facts)] + [int(match[1]) for match in unrecorded if match]
+        version = max(taken, default=0) + 1
+        run_id = f"{stem}{version}-{facts['fingerprint'][:8]}"
+        numbered: NumberedRun = {"run_id": run_id, **facts, "version": version, "supersedes": None}
+
+        official = register.in_force(facts)
+        if official is None or facts["kind"] == TRIAL:
+            return numbered, None
+        if not register.approvals.get(official["run_id"]):
+            numbered["supersedes"] = official["run_id"]
+        try:
+            replacement = compare(Run(self, official)) if compare else None
+        except VerificationError:  # a damaged run must not stop its own replacement
+            return numbered, None
+        is_same_book = replacement is not None and not replacement["settings"] and not replacement["inputs"]
+        if is_same_book and official["figures"] == facts["figures"]:
+            numbered["same_as"] = register.origin(official["run_id"])
+        return numbered, replacement
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Hold the lock, having cleared away what a crash left."""
-        try:
-            self.root.mkdir(parents=True, exist_ok=True)
-            with FileLock(self.root / ".lock"):
-                self._remove_unrecorded_run()
-                shutil.rmtree(self._scratch, ignore_errors=True)
-                yield
-        except OSError as error:
-            cause = f"Cannot write to the store {self.root}: {error.strerror or error}"
-            raise WriteError(f"{cause}. Free some space or correct the access, and run again.") from error
+        """Hold the lock, having checked the ledger and cleared away what a crash left."""
+        with self.locked():
+            self.entries()
+            self._remove_unrecorded_run()
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            yield
 
     def _remove_unrecorded_run(self) -> None:
         """Undo a publication that stopped between moving its folder into place and writing the ledger."""
@@ -189,13 +260,22 @@ def locate_store(root: str | Path | None = None) -> Store:
     return Store(root or os.environ.get("BALLAST_STORE") or "ballast-store")
 
 
-def _numbered(facts: RunFacts, earlier: list[Run]) -> NumberedRun:
-    """Give a run its id and version, after the `earlier` runs of its book, kind and date."""
-    version = len(earlier) + 1
-    prefix = "" if facts["kind"] == "daily" else f"{facts['kind']}-"
-    run_id = f"{prefix}{facts['as_of']}-v{version}-{facts['fingerprint'][:8]}"
-    supersedes = earlier[-1].id if earlier else None
-    return {"run_id": run_id, **facts, "version": version, "supersedes": supersedes}
+def signature(what: str, by: str, reason: str) -> dict[str, str]:
+    if not by.strip() or not reason.strip():
+        raise ConfigError(f"{what} needs a name and a reason. Give --by and --reason.")
+    return {"by": by, "reason": reason}
+
+
+def _refuse_approval(run: Run, register: Register) -> None:
+    state, official = register.state(run.entry), register.in_force(run.entry)
+    if state == "superseded" and official:
+        raise ConfigError(
+            f"{run.id} is superseded, and {official['run_id']} is in force. "
+            "Approve that, or withdraw the later runs to bring this one back."
+        )
+    if state in ("withdrawn", "trial"):
+        what = "a trial" if state == "trial" else state
+        raise ConfigError(f"{run.id} is {what}, and can never be in force. Run the date, and approve that run.")
 
 
 def _write_run(folder: Path, draft: DraftManifest, render: Render) -> str:

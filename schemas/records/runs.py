@@ -109,6 +109,8 @@ class EarlierRuns(Record):
     history: Mapping[str, Headline]
     previous: PreviousRun | None = None
     saved_grid: GridOrigin | None = None
+    rests_on: Mapping[str, str] | None = None
+    """The id of the run that was in force for each of those dates. Format 1 does not say."""
 
 
 class Difference(Record):

@@ -1,0 +1,79 @@
+"""Where a run stands today, and whether the history that it rests on is still the one in force."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import TYPE_CHECKING
+
+from ballast.schemas.errors import VerificationError
+from ballast.schemas.stored import Manifest, Provenance, Standing
+from ballast.store.register import Register
+
+if TYPE_CHECKING:
+    from ballast.store.run import Run
+
+
+def standing_of(run: Run, register: Register) -> Standing:
+    entry = run.entry
+    state, official = register.state(entry), register.in_force(entry)
+    others = [other for other in register.versions(entry) if other["run_id"] != run.id]
+    return {
+        "state": state,
+        "in_force": state == "in force",
+        "run_in_force": official["run_id"] if official else None,
+        "superseded_by": register.successor(entry),
+        "awaiting_approval": [other["run_id"] for other in others if register.state(other) == "awaiting approval"],
+        "approvals": register.approvals.get(run.id, []),
+        "withdrawal": register.withdrawals.get(run.id),
+        "stale": _why_stale(run, register) if state in ("in force", "awaiting approval") else [],
+    }
+
+
+def rests_on(manifest: Provenance) -> dict[str, str | None]:
+    """The id of the run of each date in its history. Format 1 names only the last."""
+    context = manifest["context"]
+    if "rests_on" in context:
+        return dict(context["rests_on"])
+    named = {context["previous"]["run_id"][:10]: context["previous"]["run_id"]} if context.get("previous") else {}
+    return dict.fromkeys(context["history"]) | named
+
+
+def is_grid_out_of_force(manifest: Manifest, register: Register) -> bool:
+    """Of the saved grid that a run used. One that the book names by its id serves until it is withdrawn."""
+    grid = register.runs.get((manifest["context"].get("saved_grid") or {}).get("run_id", ""))
+    if grid is None:
+        return False
+    if register.state(grid) == "withdrawn":
+        return True
+    official = register.in_force(grid)
+    is_replaced = official is not None and register.origin(official["run_id"]) != register.origin(grid["run_id"])
+    return is_replaced and manifest["settings"]["credit"]["grid"] == "latest"
+
+
+def _why_stale(run: Run, register: Register) -> list[str]:
+    if run.entry["kind"] == "grid":
+        return []
+    try:
+        manifest = run.manifest
+    except VerificationError:
+        return ["its manifest is damaged, so its history is unknown"]
+    then, figures = rests_on(manifest), manifest["context"]["history"]
+    disclosure_days = manifest["settings"]["market"]["disclosure_days"]
+    now = register.history(
+        manifest["book"], manifest["currency"], date.fromisoformat(manifest["as_of"]), disclosure_days
+    )
+
+    reasons = []
+    for day in sorted(then.keys() | now.keys()):
+        if day not in now:
+            reasons.append(f"{day} is no longer in its history")
+        elif day not in then:
+            reasons.append(f"{day} is missing from its history")
+        else:
+            used, official = then[day], now[day]
+            is_another = used is not None and register.origin(used) != register.origin(official["run_id"])
+            if is_another or figures.get(day, official["figures"]) != official["figures"]:
+                reasons.append(f"{day} is now {official['run_id']}")
+    if is_grid_out_of_force(manifest, register):
+        reasons.append(f"its grid {manifest['context']['saved_grid']['run_id']} is no longer in force")
+    return reasons
