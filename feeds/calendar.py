@@ -6,12 +6,19 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from cronsim import CronSim, CronSimError
-
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Schedule
 
 DAY = timedelta(days=1)
+_FINANCIAL_CENTRES = {
+    "GB": "GB-ENG for London, GB-SCT for Edinburgh",
+    "UK": "GB-ENG for London, GB-SCT for Edinburgh",
+    "DE": "DE-HE for Frankfurt, DE-BY for Munich",
+    "CH": "CH-ZH for Zurich, CH-GE for Geneva",
+    "ES": "ES-MD for Madrid",
+    "CA": "CA-ON for Toronto",
+    "AU": "AU-NSW for Sydney",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Calendar:
             return holidays.country_holidays(country, subdiv=region or None)
         except NotImplementedError:
             raise ConfigError(
-                f"schedule.calendar: '{name}' is unknown. Use a code such as NYSE, ECB, GB or DE-HE."
+                f"schedule.calendar: '{name}' is unknown. Use a code such as NYSE, ECB, GB-ENG or DE-HE."
             ) from None
 
     def is_open(self, day: date) -> bool:
@@ -61,12 +68,12 @@ class Calendar:
         day = self.local_date(slot)
         return day if self.schedule.business_date == "same" and self.is_open(day) else self.before(day)
 
-    def last_slot(self, now: datetime) -> datetime:
-        """The latest scheduled time before `now`."""
-        local_now = now.astimezone(ZoneInfo(self.schedule.timezone))
-        try:
-            return next(CronSim(self.schedule.cron, local_now, reverse=True))
-        except (CronSimError, StopIteration):
-            raise ConfigError(
-                f"schedule.cron: '{self.schedule.cron}' is not valid. Use five fields: 0 20 * * 1-5."
-            ) from None
+    def doubt(self) -> str | None:
+        """A country's code alone gives only the holidays that all its parts share."""
+        code = self.schedule.calendar
+        if code not in _FINANCIAL_CENTRES:
+            return None
+        return (
+            f'schedule.calendar = "{code}" has only the holidays of the whole country, and so takes some of yours for '
+            f"business days. Name the region: {_FINANCIAL_CENTRES[code]}."
+        )

@@ -16,6 +16,7 @@ from ballast.schemas.errors import ConfigError, suggestion
 from ballast.schemas.settings import Feed, Settings
 
 FILE_NAME = "ballast.toml"
+TEMPLATE_NAME = "Example Bank"
 _PLAIN_KEY = re.compile(r"[\w.]+")
 _SECTIONS_WITH_ADDRESSES = ("feeds", "notify", "compute")
 
@@ -26,20 +27,35 @@ class Config:
 
     settings: Settings
     folder: Path
+    file: Path | None = None
+    overrides: tuple[str, ...] = ()
+    """In their public form."""
+    is_named: bool = True
+    """False if the name is only its folder's, or the template's."""
 
 
 def load_config(book: str | Path, overrides: Iterable[str] = ()) -> Config:
     """`book` is a folder that holds ballast.toml, or that file. `overrides` are `key=value` texts."""
-    path = Path(book).expanduser().absolute()
-    if path.is_dir():
-        path = path / FILE_NAME
+    path = book_file(book)
     document = _read_toml(path)
-    for override in overrides:
-        _apply_override(document, reveal_text(override))
-    document.setdefault("name", _default_name(path))
+    is_template = document.get("name") == TEMPLATE_NAME
+    revealed = [reveal_text(override) for override in overrides]
+    for override in revealed:
+        apply_override(document, override)
+    is_named = ("name" in document and not is_template) or any(_key_of(each) == "name" for each in revealed)
+    document.setdefault("name", default_name(path))
     settings = parse_settings(document, str(path))
     _refuse_credentials(settings, str(path))
-    return Config(settings, path.parent)
+    return Config(settings, path.parent, path, tuple(map(public_form, revealed)), is_named)
+
+
+def book_file(book: str | Path) -> Path:
+    path = Path(book).expanduser().absolute()
+    return path / FILE_NAME if path.is_dir() else path
+
+
+def _key_of(override: str) -> str:
+    return override.partition("=")[0].strip()
 
 
 def public_form(override: str) -> str:
@@ -80,11 +96,15 @@ def _keys_with_credentials(feed: Feed) -> Iterator[str]:
             yield f"storage_options.{name}"
 
 
+def text_of(path: Path, errors: str = "strict") -> str:
+    data = path.read_bytes()
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return data.decode("utf-16" if is_wide else "utf-8-sig", errors)
+
+
 def _read_toml(path: Path) -> dict[str, object]:
     try:
-        data = path.read_bytes()
-        encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-        return tomllib.loads(data.decode(encoding))
+        return tomllib.loads(text_of(path))
     except OSError as error:
         raise ConfigError(
             f"Cannot read {path}: {error.strerror}. Name a book, or start one with `ballast init`."
@@ -93,12 +113,12 @@ def _read_toml(path: Path) -> dict[str, object]:
         raise ConfigError(f"{path} is not valid TOML: {error}. Correct it, and save it as UTF-8.") from None
 
 
-def _default_name(path: Path) -> str:
+def default_name(path: Path) -> str:
     folder = path.parent.resolve().name
     return folder if path.name == FILE_NAME else f"{folder}/{path.stem}"
 
 
-def _apply_override(document: dict[str, object], override: str) -> None:
+def apply_override(document: dict[str, object], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals or not key.strip() or "://" in key:
         raise ConfigError(f"--set takes key=value, such as irc.seed=7, and not '{public_form(override)}'.")

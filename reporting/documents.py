@@ -9,6 +9,7 @@ from ballast.reporting.view import View
 from ballast.reporting.views.capital import breaches_and_warnings, capital_table
 from ballast.reporting.views.changes import drivers
 from ballast.reporting.views.irc import issuer_list
+from ballast.reporting.views.standing import is_held_back, when_published
 from ballast.schemas.records.runs import DailyCapital, StressTest
 from ballast.schemas.results import Result
 from ballast.schemas.stored import DraftManifest
@@ -22,16 +23,19 @@ def documents(result: Result[DailyCapital], manifest: DraftManifest) -> Iterator
     else:
         sections = daily_sections(capital, result.tables, manifest)
     yield "report.html", page(capital, result.warnings, sections, manifest)
-    yield "capital.xlsx", workbook(_sheets(result, sections))
+    yield "capital.xlsx", workbook(_sheets(result, sections, manifest))
     yield "capital.csv", capital_csv(capital)
 
 
-def _sheets(result: Result[DailyCapital], sections: list[Section]) -> dict[str, Sequence[View]]:
+def _sheets(
+    result: Result[DailyCapital], sections: list[Section], manifest: DraftManifest
+) -> dict[str, Sequence[View]]:
     capital = result.record
     summary = [capital_table(capital)]
     if capital.explain:
         summary.append(drivers(capital.explain))
-    summary.append(breaches_and_warnings(capital.breaches, result.warnings))
+    held_back = [when_published(manifest)] if is_held_back(manifest) else []
+    summary.append(breaches_and_warnings(capital.breaches, [*held_back, *result.warnings]))
 
     sheets: dict[str, Sequence[View]] = {"Capital": summary}
     for section in sections:

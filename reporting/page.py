@@ -10,6 +10,7 @@ from ballast.reporting.sections import Section
 from ballast.reporting.text import short
 from ballast.reporting.view import View
 from ballast.reporting.views.capital import breach_notes, capital_table
+from ballast.reporting.views.standing import is_held_back, when_published
 from ballast.schemas.records.runs import DailyCapital, StressTest
 from ballast.schemas.stored import DraftManifest
 
@@ -28,6 +29,8 @@ def page(capital: DailyCapital, warnings: Sequence[str], sections: Iterable[Sect
         capital=capital,
         manifest=manifest,
         warnings=warnings,
+        standing=when_published(manifest),
+        is_held_back=is_held_back(manifest),
         breaches=breach_notes(capital.breaches),
         table=_shortened(capital_table(capital)),
         lead=lead_chart(capital),

@@ -17,6 +17,7 @@ from ballast.reporting.views import stress as stress_views
 from ballast.reporting.views.concentration import concentration_views
 from ballast.reporting.views.market import market_views
 from ballast.reporting.views.regulatory import regulatory_views
+from ballast.reporting.views.standing import replacement
 from ballast.schemas.records.changes import Explanation
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
@@ -116,7 +117,8 @@ def _evidence(gathered: Evidence | None) -> Section:
 
 
 def _audit_sections(capital: DailyCapital, manifest: DraftManifest) -> list[Section]:
+    trail = [audit.trace(capital, manifest), audit.inputs(manifest), audit.provenance(manifest), replacement(manifest)]
     return [
         Section("Data quality", [quality.reconciliation(capital.quality.feeds)]),
-        Section("Audit trail", [audit.trace(capital, manifest), audit.inputs(manifest), audit.provenance(manifest)]),
+        Section("Audit trail", [view for view in trail if view.lines]),
     ]

@@ -1,13 +1,19 @@
 """A result into the store, with its inputs, manifest and documents."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import cast
 
+from ballast.analysis.audit.dates import date_warnings
+from ballast.analysis.audit.replacement import replacement_of
 from ballast.analysis.books.book import Book
+from ballast.analysis.books.namesakes import move_warnings, place_of, refuse_namesake
+from ballast.analysis.books.older_runs import is_read_as_1_0
 from ballast.analysis.progress import announce
 from ballast.analysis.provenance import code_version
+from ballast.schemas.errors import some
 from ballast.schemas.records.runs import DailyCapital, GridRebuild, StressTest
 from ballast.schemas.results import Result
 from ballast.schemas.stored import DraftManifest, Provenance, RunFacts, StoredInput
@@ -16,10 +22,17 @@ from ballast.store import Run, Store, files
 Publishable = Result[DailyCapital | GridRebuild]
 
 
-def publish(store: Store, kind: str, book: Book, result: Publishable) -> Run:
-    """`kind` is `daily`, `stress` or `grid`."""
+def publish(
+    store: Store, kind: str, book: Book, result: Publishable, cautions: Sequence[str] = (), restated: Run | None = None
+) -> Run:
+    """`kind` is `daily`, `trial`, `stress` or `grid`. `cautions` are warnings of how the run came about.
+
+    A restatement keeps the overrides and the cautions of the run that it redoes.
+    """
     announce("Publishing")
     record = result.record
+    cautions = restated.manifest.get("cautions", []) if restated else list(cautions)
+    result = replace(result, warnings=[*result.warnings, *cautions, *_warnings_of_record(store, kind, book)])
     provenance: Provenance = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": book.settings.irc.seed,
@@ -28,21 +41,41 @@ def publish(store: Store, kind: str, book: Book, result: Publishable) -> Run:
         "inputs": {name: _stored_input(book, name) for name in book.tables},
         "context": book.context,
         "code": code_version(),
+        "cautions": cautions,
     }
-    timeless = {key: value for key, value in provenance.items() if key != "created"}
+    if restated and is_read_as_1_0(restated.manifest):
+        provenance["options"]["read_as_1_0"] = True
+    decisive = {key: value for key, value in provenance.items() if key not in ("created", "cautions")}
     facts: RunFacts = {
         "kind": kind,
         "as_of": record.as_of,
         "currency": record.currency,
         "book": record.book,
-        "fingerprint": files.fingerprint(kind, record.as_of, timeless),
+        "fingerprint": files.fingerprint(kind, record.as_of, decisive),
         "figures": record.history[record.as_of].view() if isinstance(record, DailyCapital) else {},
         "warnings": len(result.warnings),
         "breaches": len(record.breaches) if isinstance(record, DailyCapital) else 0,
     }
+    if restated and "overrides" in restated.entry:
+        facts["overrides"] = restated.entry["overrides"]
+    if book.config and not restated:
+        refuse_namesake(book.config, store)
+        facts["overrides"] = list(book.config.overrides)
+        if place := place_of(book.config, store):
+            facts["place"] = place
     received = {source.sha256: source.data for source in book.sources.values()}
     validated = {book.digest(name): book.packed(name) for name in book.tables}
-    return store.publish(facts, provenance, received | validated, partial(_run_files, result))
+    compare = partial(replacement_of, new=provenance)
+    return store.publish(facts, provenance, received | validated, partial(_run_files, result), compare)
+
+
+def _warnings_of_record(store: Store, kind: str, book: Book) -> list[str]:
+    warnings = date_warnings(book.settings, book.as_of, book.earlier) if kind == "daily" else []
+    if book.config:
+        warnings += move_warnings(book.config, store)
+    if strays := store.strays():
+        warnings.append(f"The ledger does not name {some(strays)}, so no history does. Run `ballast recover`.")
+    return warnings
 
 
 def _stored_input(book: Book, name: str) -> StoredInput:

@@ -9,7 +9,7 @@ from functools import cached_property
 import pandas as pd
 
 from ballast.analysis.books.older_runs import settings_of
-from ballast.feeds.config import parse_settings
+from ballast.feeds.config import Config, parse_settings
 from ballast.feeds.fetching.sources import Source
 from ballast.schemas.contracts import RISK_FEEDS
 from ballast.schemas.records.base import Figures
@@ -31,6 +31,8 @@ class Book:
     checks: Result[Quality]
     context: Figures
     sources: Mapping[str, Source] = field(default_factory=dict)
+    config: Config | None = None
+    """Where its settings came from, unless that is a stored run."""
     # Not plain dicts: Prefect walks those in a task's arguments, and fails if another task is adding to them.
     _digests: UserDict[str, str] = field(default_factory=UserDict)
     _packed: UserDict[str, bytes] = field(default_factory=UserDict)

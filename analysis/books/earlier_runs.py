@@ -1,7 +1,7 @@
 """What the store knows of a book before a date: its history, its previous run, and the grid that was saved for it."""
 
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.quality import Quality
@@ -9,8 +9,7 @@ from ballast.schemas.records.runs import EarlierRuns, Headline, PreviousRun
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
 from ballast.store import Run, Store
-
-HISTORY_DAYS = 370
+from ballast.store.register import history_start
 
 
 @dataclass(frozen=True)
@@ -19,21 +18,11 @@ class FromStore:
     tables: Tables  # `saved_grid`, if one applies
 
 
-def look_back(store: Store, settings: Settings, as_of: date, has_loans: bool) -> FromStore:
-    """Runs in another currency are no part of the history."""
-    runs = {
-        day: run
-        for day, run in store.current(str(settings.name)).items()
-        if day < as_of.isoformat() and run.entry["currency"] == settings.currency
-    }
-    since = as_of - timedelta(days=max(HISTORY_DAYS, settings.market.disclosure_days))
-    history = {day: Headline.from_view(run.entry["figures"]) for day, run in runs.items() if day >= since.isoformat()}
-    earlier = EarlierRuns(history=history)
-    if runs:
-        last = runs[max(runs)]
-        feeds = Quality.from_view(last.figures["quality"]).feeds
-        earlier = replace(earlier, previous=PreviousRun(run_id=last.id, feeds=feeds))
+NOTHING_EARLIER = FromStore(EarlierRuns(history={}), {})
 
+
+def look_back(store: Store, settings: Settings, as_of: date, has_loans: bool) -> FromStore:
+    earlier = history_of(store, settings, as_of)
     grid_run = _grid_run(store, settings, as_of) if has_loans else None
     if grid_run is None:
         return FromStore(earlier, {})
@@ -47,6 +36,22 @@ def look_back(store: Store, settings: Settings, as_of: date, has_loans: bool) ->
     return FromStore(replace(earlier, saved_grid=saved), {"saved_grid": grid_run.table("grid")})
 
 
+def history_of(store: Store, settings: Settings, as_of: date) -> EarlierRuns:
+    """From the runs in force. Those in another currency are no part of it."""
+    days = settings.market.disclosure_days
+    runs = store.register().history(settings.name, settings.currency, as_of, days)
+    since = history_start(as_of, days)
+    previous = None
+    if runs:
+        last = Run(store, runs[max(runs)])
+        previous = PreviousRun(run_id=last.id, feeds=Quality.from_view(last.figures["quality"]).feeds)
+    return EarlierRuns(
+        history={day: Headline.from_view(run["figures"]) for day, run in runs.items() if day >= since},
+        previous=previous,
+        rests_on={day: run["run_id"] for day, run in runs.items()},
+    )
+
+
 def _grid_run(store: Store, settings: Settings, as_of: date) -> Run | None:
     """The run whose grid `credit.grid` asks for, if it asks for a saved one and there is one."""
     choice = settings.credit.grid
@@ -58,4 +63,6 @@ def _grid_run(store: Store, settings: Settings, as_of: date) -> Run | None:
     run = store.run(choice)
     if run.entry["kind"] != "grid":
         raise ConfigError(f"credit.grid: run {run.id} is not a grid. List the grids with `ballast runs`.")
+    if run.standing()["withdrawal"]:
+        raise ConfigError(f'credit.grid: the grid {run.id} is withdrawn. Name another, or set it to "latest".')
     return run

@@ -1,11 +1,13 @@
 """From a book's folder to a validated Book."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from ballast.analysis.books.book import Book
-from ballast.analysis.books.earlier_runs import FromStore, look_back
+from ballast.analysis.books.earlier_runs import NOTHING_EARLIER, FromStore, look_back
+from ballast.analysis.books.namesakes import namesake
 from ballast.analysis.progress import announce
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.checks.gate import validate
@@ -15,6 +17,7 @@ from ballast.feeds.reading.reader import read_feed, reading_order, rejected
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import RISK_FEEDS, feed_kind
 from ballast.schemas.errors import ConfigError, DataError
+from ballast.schemas.results import Result
 from ballast.schemas.settings import Settings
 from ballast.store import Store, locate_store
 
@@ -39,8 +42,14 @@ def load_book(
     readings: dict[str, Reading] = {}
     for group in reading_order(feeds):
         readings |= {feed: ingest(feed, config, day, readings) for feed in group}
-    from_store = look_back(store_of(config, store), settings, day, has_loans="loans" in feeds)
-    return validated_book(readings, settings, day, from_store)
+    runs = store_of(config, store)
+    complaint = namesake(config, runs)
+    from_store = NOTHING_EARLIER if complaint else look_back(runs, settings, day, has_loans="loans" in feeds)
+    checked = replace(validated_book(readings, settings, day, from_store), config=config)
+    if complaint:
+        warnings = [*checked.checks.warnings, f"No history is used. {complaint}"]
+        return replace(checked, checks=Result.of(checked.quality, checked.checks.tables, warnings))
+    return checked
 
 
 def store_of(config: Config, store: str | Path | None) -> Store:

@@ -36,6 +36,11 @@ def is_of_version_1_0(manifest: Manifest) -> bool:
     return manifest["code"]["ballast"].startswith("1.0.")
 
 
+def is_read_as_1_0(manifest: Manifest) -> bool:
+    """A run of that version, or a restatement of one."""
+    return is_of_version_1_0(manifest) or manifest["options"].get("read_as_1_0", False)
+
+
 def settings_of(manifest: Manifest) -> Figures:
     """A setting that the manifest lacks means the behaviour of the version that wrote it, and not today's default."""
     settings = manifest["settings"]
@@ -53,7 +58,7 @@ def settings_of(manifest: Manifest) -> Figures:
 def contract_of(manifest: Manifest, feed: str) -> Contract:
     """A column that the run's version did not know was unused then, and so stays unused."""
     contract = CONTRACTS[feed_kind(feed)]
-    if not is_of_version_1_0(manifest):
+    if not is_read_as_1_0(manifest):
         return contract
     return replace(contract.without(_COLUMNS_AFTER_1_0.get(feed, ())), classic=True)
 

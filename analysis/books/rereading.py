@@ -10,10 +10,12 @@ from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.reader import read_feed, reading_order
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import DataError
+from ballast.schemas.results import Tables
 from ballast.store import Run
 
 
-def read_again(run: Run) -> Book:
+def read_again(run: Run, from_store: FromStore | None = None) -> Book:
+    """With the history and the saved grid that the run had, unless others are given."""
     then = stored_book(run)
     sources = {
         feed: Source(stored["source"], run.input(stored["sha256"]))
@@ -26,8 +28,12 @@ def read_again(run: Run) -> Book:
             feed: read_feed(feed, sources[feed], then.settings, then.as_of, readings, contract_of(run.manifest, feed))
             for feed in group
         }
-    saved = {"saved_grid": then.tables["saved_grid"]} if "saved_grid" in then.tables else {}
-    return validated_book(readings, then.settings, then.as_of, FromStore(then.earlier, saved))
+    from_store = from_store or FromStore(then.earlier, saved_grid_of(then))
+    return validated_book(readings, then.settings, then.as_of, from_store)
+
+
+def saved_grid_of(book: Book) -> Tables:
+    return {"saved_grid": book.tables["saved_grid"]} if "saved_grid" in book.tables else {}
 
 
 def as_read_today(run: Run) -> Book:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ballast.analysis.books.book import Book, stored_book
-from ballast.analysis.books.older_runs import is_of_version_1_0
+from ballast.analysis.books.older_runs import is_read_as_1_0
 from ballast.analysis.changes.rows import row_changes
 from ballast.analysis.daily.irc import paths_of, simulate_irc
 from ballast.analysis.progress import runner_for
@@ -59,7 +59,7 @@ def what_if(run: Run, *changes: str | Path) -> Result[WhatIf]:
         edits.append(apply_changes(_read(Path(path)), tables, book.quality.feeds, settings, book.as_of))
         tables = _Edited(tables, edits[-1].feed, edits[-1].table)
     warnings = [text for edit in edits for text in edit.warnings]
-    if is_of_version_1_0(run.manifest):
+    if is_read_as_1_0(run.manifest):
         warnings.append(
             "The run is of version 1.0, and this keeps its classic forms and its reading of the feeds. "
             "Run the date again for today's."

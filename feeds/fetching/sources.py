@@ -13,7 +13,8 @@ from ballast.feeds.fetching.databases import run_query
 from ballast.feeds.fetching.failures import file_failure
 from ballast.feeds.fetching.files import look_for, read_path
 from ballast.feeds.fetching.secrets import reveal_text
-from ballast.schemas.errors import BallastError, ConfigError, DataError
+from ballast.feeds.fetching.waiting import Hung, within
+from ballast.schemas.errors import BallastError, ConfigError, DataError, FeedNotReady
 
 _DATE_PLACEHOLDER = re.compile(r"\{as_of(?::(?P<format>[^}]*))?\}")  # {as_of} or {as_of:%Y%m%d}
 
@@ -35,14 +36,26 @@ def fetch(name: str, config: Config, as_of: date) -> Source:
     options = config.settings.feeds[name]
     location = _dated(options.path, as_of) if options.path else f"query of feeds.{name}"
     try:
-        _check_marker(name, config, as_of)
-        return Source(location, _content(name, config, as_of))
+        return Source(location, _content_in_time(name, config, as_of))
     except DataError as error:
         failure: BallastError = type(error)(replace(fault, feed=name, file=location) for fault in error.faults)
     except ImportError as error:
         cure = "Install it; Ballast's `s3` and `sql` extras bring those for S3 and PostgreSQL"
         failure = ConfigError(f"feeds.{name} needs a library: {error}. {cure}.")
     raise failure  # out here, it keeps no link to a library's error, which may quote a secret
+
+
+def _content_in_time(name: str, config: Config, as_of: date) -> bytes:
+    def read() -> bytes:
+        _check_marker(name, config, as_of)
+        return _content(name, config, as_of)
+
+    seconds = config.settings.retry.longest_read
+    try:
+        return within(seconds, read)
+    except Hung:
+        cure = "Look for a hung mount or a locked table. If it is only slow, raise retry.read_seconds"
+        raise FeedNotReady.of(f"the read has not ended after {seconds:g} seconds", cure) from None
 
 
 def _check_marker(name: str, config: Config, as_of: date) -> None:

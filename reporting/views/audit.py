@@ -1,10 +1,11 @@
 """A run's audit trail: its formulas, its files, its code, and its replay."""
 
 from ballast.reporting.view import Columns, Line, View
+from ballast.reporting.views.standing import in_full, when_published
 from ballast.schemas.contracts import feed_kind
 from ballast.schemas.records.runs import Replay
 from ballast.schemas.records.table import CapitalTable, Row
-from ballast.schemas.stored import DraftManifest
+from ballast.schemas.stored import DraftManifest, Standing
 
 
 def trace(capital: CapitalTable, manifest: DraftManifest) -> View:
@@ -33,10 +34,13 @@ def inputs(manifest: DraftManifest) -> View:
     return View("Inputs", columns, lines).without_empty_columns()
 
 
-def provenance(manifest: DraftManifest) -> View:
+def provenance(manifest: DraftManifest, standing: Standing | None = None) -> View:
+    """With its standing today, or else with that at its publication."""
     code = manifest["code"]
     facts = {
         "Run": manifest["run_id"],
+        "Standing": in_full(standing) if standing else when_published(manifest),
+        "Overrides": (", ".join(manifest["overrides"]) or "none") if "overrides" in manifest else "not recorded",
         "Created": manifest["created"],
         "Supersedes": manifest["supersedes"],
         "Seed": manifest["seed"],

@@ -3,33 +3,29 @@
 from collections.abc import Iterable, Sequence
 
 from ballast.reporting.view import Columns, Line, View
-from ballast.schemas.stored import ApprovalEntry, FailureEntry, ListedRun, RunEntry
+from ballast.reporting.views.standing import in_brief
+from ballast.schemas.stored import FailureEntry, ListedRun, RecoveryEntry
 
 FAILURES_SHOWN = 10
 
 
 def listed_runs(runs: Iterable[ListedRun]) -> View:
-    return _runs([_run_line(run, run["superseded_by"], run["approvals"]) for run in runs])
-
-
-def new_runs(runs: Iterable[RunEntry]) -> View:
-    """Runs that have just been published, so that nothing supersedes or approves them yet."""
-    return _runs([_run_line(run, superseded_by=None, approvals=[]) for run in runs])
-
-
-def _runs(lines: list[Line]) -> View:
-    columns: Columns = {"Run": "text", "Book": "text", "Gross total": "amount", "Warnings": "count", "Status": "text"}
+    columns: Columns = {"Run": "text", "Book": "text", "Gross total": "amount", "Warnings": "count"}
+    columns |= {"Status": "text", "Overrides": "text"}
+    lines = []
+    for run in runs:
+        status = in_brief(run) + (", breach" if run["breaches"] else "")
+        overrides = ", ".join(run.get("overrides", []))
+        lines.append(
+            Line([run["run_id"], run["book"], run["figures"].get("gross"), run["warnings"], status, overrides])
+        )
     return View("Runs", columns, lines).without_empty_columns()
 
 
-def _run_line(run: RunEntry, superseded_by: str | None, approvals: Iterable[ApprovalEntry]) -> Line:
-    status = []
-    if superseded_by:
-        status.append("superseded")
-    if run["breaches"]:
-        status.append("breach")
-    status += [f"approved by {approval['by']}" for approval in approvals]
-    return Line([run["run_id"], run["book"], run["figures"].get("gross"), run["warnings"], ", ".join(status)])
+def recoveries(entries: Iterable[RecoveryEntry]) -> View:
+    columns: Columns = {"Time": "text", "By": "text", "Reason": "text", "Runs entered again": "count"}
+    lines = [Line([entry["time"], entry["by"], entry["reason"], len(entry["recovered"])]) for entry in entries]
+    return View("Recoveries of the ledger", columns, lines)
 
 
 def latest_failures(failures: Sequence[FailureEntry]) -> View:

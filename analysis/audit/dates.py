@@ -1,0 +1,51 @@
+"""Doubts about a run's date. Each is a warning that is stored with the run."""
+
+from datetime import UTC, date, datetime
+
+from ballast.feeds.calendar import DAY, Calendar
+from ballast.feeds.fetching.secrets import reveal_text
+from ballast.schemas.errors import some
+from ballast.schemas.records.runs import EarlierRuns
+from ballast.schemas.settings import Settings
+
+
+def date_warnings(settings: Settings, as_of: date, earlier: EarlierRuns) -> list[str]:
+    """For a daily run."""
+    calendar = Calendar(settings.schedule)
+    warnings = []
+    today = calendar.local_date(datetime.now(UTC))
+    if as_of > today:
+        warnings.append(
+            f"{as_of} is in the future: it is {today} in {settings.schedule.timezone}. "
+            "If that is a slip, withdraw the run; if not, set schedule.timezone."
+        )
+    if not calendar.is_open(as_of):
+        warnings.append(
+            f"{as_of}, a {as_of:%A}, is a day off, and its figures will count in later means. "
+            "If that is a slip, withdraw the run; if the bank was open, correct [schedule]."
+        )
+    last = max(earlier.rests_on or (), default=None)
+    if last and (missing := calendar.between(date.fromisoformat(last) + DAY, as_of - DAY)):
+        warnings.append(
+            f"No run is in force for {some(missing, 3)}, so the change is since {last} and the means lack "
+            f"{'that date' if len(missing) == 1 else 'those dates'}. Use `ballast backfill`, then `ballast restate`."
+        )
+    return warnings
+
+
+def undated_feeds(settings: Settings) -> list[str]:
+    """The books of positions and loans that hold whatever was delivered last."""
+    feeds = {name: settings.feeds[name] for name in ("positions", "loans") if name in settings.feeds}
+    return [
+        name
+        for name, feed in feeds.items()
+        if "{as_of" not in reveal_text(feed.path or "") and ":as_of" not in (feed.query or "")
+    ]
+
+
+def lateness_warnings(settings: Settings, as_of: date) -> list[str]:
+    """For a date that is run after its time."""
+    return [
+        f"{as_of} is run late, and the {name} feed has no date in its path or query: it may hold a later day's book."
+        for name in undated_feeds(settings)
+    ]

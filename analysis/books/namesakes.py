@@ -1,0 +1,60 @@
+"""Runs of one name share a history. A name that nobody chose, a folder's or the template's, must not join two books.
+
+So each run records where its book's file lies. The path is relative to the store, and so survives a move of both.
+"""
+
+import os
+from pathlib import Path
+
+from ballast.feeds.config import Config
+from ballast.schemas.errors import ConfigError
+from ballast.store import Store
+
+
+def place_of(config: Config, store: Store) -> str | None:
+    if config.file is None:
+        return None
+    try:
+        return Path(os.path.relpath(config.file.resolve(), store.root.resolve())).as_posix()
+    except ValueError:  # they are on two drives
+        return None
+
+
+def namesake(config: Config, store: Store) -> str | None:
+    """What to tell the user, if the store's runs of this name are those of another book that is still there."""
+    for file in _other_places(config, store):
+        if os.path.isfile(file):
+            name = config.settings.name
+            return (
+                f"The runs called '{name}' in {store.root} are those of {file}, and {config.file} has that name only "
+                f"from its folder or the template. Give it a `name` of its own, or another --store. If the two are one "
+                f'book, say so with --set "name={name}", or remove the older file.'
+            )
+    return None
+
+
+def refuse_namesake(config: Config, store: Store) -> None:
+    if complaint := namesake(config, store):
+        raise ConfigError(complaint)
+
+
+def move_warnings(config: Config, store: Store) -> list[str]:
+    """A book whose namesake is gone has probably been moved."""
+    if not (places := _other_places(config, store)):
+        return []
+    return [
+        f"This run continues the history of '{config.settings.name}', whose {places[0].name} was in another folder, "
+        f"'{places[0].parent.name}'. If that was another book, withdraw this run and give this one a `name`."
+    ]
+
+
+def _other_places(config: Config, store: Store) -> list[Path]:
+    """Where the name's runs came from, the latest first. None if it is a chosen name, or some came from here."""
+    if config.is_named:
+        return []
+    register = store.register()
+    runs = [run for run in register.runs.values() if run["run_id"] not in register.withdrawals]
+    places = [run["place"] for run in runs if run["book"] == config.settings.name and "place" in run]
+    if place_of(config, store) in places:
+        return []
+    return [(store.root.resolve() / place).resolve() for place in dict.fromkeys(reversed(places))]
