@@ -15,11 +15,11 @@ definitions:
     store: "{{ $BALLAST_STORE }}"
 
 deployments:
+  # Its runs take turns by a lock in the store. A limit in Prefect could stay taken after a reboot.
   - name: daily
     entrypoint: ballast.flows.daily.daily
     work_pool: *pool
     parameters: *book
-    concurrency_limit: 1
     schedules:
       - cron: "0 20 * * 1-5"
         timezone: "{{ $BALLAST_TIMEZONE }}"
@@ -29,6 +29,20 @@ deployments:
     entrypoint: ballast.flows.daily.backfill
     work_pool: *pool
     parameters: *book
+
+  # Run it by hand: prefect deployment run ballast-restate/restate
+  - name: restate
+    entrypoint: ballast.flows.daily.restate
+    work_pool: *pool
+    parameters: *book
+
+  # Reports killed runs, and a date that is not published by the book's schedule.publish_by.
+  - name: watch
+    entrypoint: ballast.flows.periodic.watch
+    work_pool: *pool
+    parameters: *book
+    schedules:
+      - cron: "1-59/15 * * * *"
 
   - name: monthly-grid
     entrypoint: ballast.flows.periodic.grid

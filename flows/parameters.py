@@ -1,4 +1,4 @@
-"""Keeping the secrets among a flow's overrides out of Prefect's database, which stores every parameter."""
+"""The flows' decorator. It keeps their overrides' secrets out of Prefect's database, which stores every parameter."""
 
 import os
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import ParamSpec, TypeVar
 from prefect import Flow
 
 from ballast.feeds.config import public_form
+from ballast.flows.crashes import report_crash
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
@@ -32,7 +33,9 @@ def book_flow(
     name: str, run_name: str | None = None
 ) -> Callable[[Callable[Arguments, Outcome]], Flow[Arguments, Outcome]]:
     """A flow that takes `overrides`."""
-    return lambda work: _BookFlow(work, name=name, flow_run_name=run_name, persist_result=False)
+    return lambda work: _BookFlow(
+        work, name=name, flow_run_name=run_name, persist_result=False, on_crashed=[report_crash]
+    )
 
 
 def through_environment(overrides: list[str]) -> list[str]:

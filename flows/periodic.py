@@ -1,8 +1,9 @@
-"""The flows that run less often than daily: the grid's rebuild, and the stress tests."""
+"""The flows that run on other schedules than the daily one: the grid's rebuild, the stress tests, and the watch."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 
-from ballast.flows.book_run import book_run
+from ballast.flows.book_run import book_run, bury_killed
+from ballast.flows.failures import report_overdue, what_is_known
 from ballast.flows.parameters import book_flow
 from ballast.tasks.ingest import ingest_feeds, validate
 from ballast.tasks.periodic import build_grid, run_scenarios
@@ -15,9 +16,10 @@ def grid(book: str, as_of: date | None = None, store: str | None = None, overrid
     # The new grid owes nothing to the saved one, which may be at another confidence level.
     overrides = [*(overrides or ()), "credit.grid=closed_form"]
     with book_run("grid", book, as_of, store, overrides) as today:
-        feeds = ingest_feeds(today.config, today.as_of, today.scheduled, risk="credit")
+        cautions = today.cautions()
+        feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits, risk="credit")
         checked = validate(feeds, today.config, today.as_of, today.store)
-        return today.succeeded(publish("grid", checked, build_grid(checked), today.store))
+        return today.succeeded(publish("grid", checked, build_grid(checked), today.store, cautions))
 
 
 @book_flow("ballast-stress")
@@ -30,7 +32,16 @@ def stress(
 ) -> str:
     """Run and publish the scenarios, with the validator's evidence if asked. Returns the run's id."""
     with book_run("stress", book, as_of, store, overrides) as today:
-        feeds = ingest_feeds(today.config, today.as_of, today.scheduled)
+        cautions = today.cautions()
+        feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits)
         checked = validate(feeds, today.config, today.as_of, today.store)
         outcomes = run_scenarios(checked, evidence, today.store)
-        return today.succeeded(publish("stress", checked, outcomes, today.store))
+        return today.succeeded(publish("stress", checked, outcomes, today.store, cautions))
+
+
+@book_flow("ballast-watch", run_name="watch")
+def watch(book: str, store: str | None = None, overrides: list[str] | None = None) -> None:
+    """Report runs that were killed, and a date that is not published by `schedule.publish_by`."""
+    config, runs, _ = what_is_known(book, None, store, overrides, slot=None)
+    bury_killed(config, runs)
+    report_overdue(config, runs, datetime.now(UTC))

@@ -7,6 +7,7 @@ from ballast.analysis.changes.explanation import with_explanation
 from ballast.analysis.daily import aggregation, credit, irc, market
 from ballast.analysis.daily.risks import RiskResults
 from ballast.models.engine.paths import Paths
+from ballast.models.engine.simulation import Spread
 from ballast.models.irc.portfolio import Portfolio
 from ballast.schemas.errors import BallastError
 from ballast.schemas.records.credit import CreditCapital
@@ -16,7 +17,6 @@ from ballast.schemas.records.runs import DailyCapital
 from ballast.schemas.results import Result
 from ballast.store import Store
 from ballast.store.cache import Cache
-from ballast.tasks.cluster import spread_over
 from ballast.tasks.named import named_task
 
 _ONE_BUCKET_AT_A_TIME = threading.Lock()  # each takes all the threads that `compute.threads` allows
@@ -43,9 +43,9 @@ def price_positions(book: Book) -> Portfolio:
 
 
 @named_task("IRC bucket", run_name="IRC {months} months", retry_when=_is_mishap)
-def simulate_bucket(months: int, book: Book, portfolio: Portfolio, store: Store) -> Paths:
+def simulate_bucket(months: int, book: Book, portfolio: Portfolio, store: Store, spread: Spread | None) -> Paths:
     with _ONE_BUCKET_AT_A_TIME:
-        return irc.simulate_bucket(months, book, portfolio, Cache(store.root), spread_over(book.settings.compute))
+        return irc.simulate_bucket(months, book, portfolio, Cache(store.root), spread)
 
 
 @named_task("combine IRC buckets")
@@ -66,8 +66,8 @@ def reuse_irc(book: Book, store: Store) -> Result[IncrementalRiskCharge]:
 
 
 @named_task("DRC", retry_when=_is_mishap)
-def simulate_drc(book: Book, store: Store) -> Result[DefaultRiskCharge]:
-    return irc.simulate_drc(book, Cache(store.root), spread_over(book.settings.compute))
+def simulate_drc(book: Book, store: Store, spread: Spread | None) -> Result[DefaultRiskCharge]:
+    return irc.simulate_drc(book, Cache(store.root), spread)
 
 
 @named_task("credit EC")

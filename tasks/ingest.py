@@ -1,8 +1,12 @@
 """Reading and validating the feeds, waiting for those that are late."""
 
+import threading
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+
+from prefect.futures import PrefectFuture
 
 from ballast.analysis.books import loading
 from ballast.analysis.books.book import Book
@@ -19,7 +23,7 @@ from ballast.tasks.artifacts import show_validation
 from ballast.tasks.named import aside, named_task
 
 SCHEDULED_WAIT_SECONDS, LONGEST_PAUSE_SECONDS = 7200, 600
-_MOST_RETRIES = 50  # that Prefect takes
+_MOST_RETRIES = 50
 _MAY_PASS = ("late", "control", "stale_pnl")  # rules that the next delivery may satisfy
 
 
@@ -35,6 +39,25 @@ class _Late(FeedNotReady):
     """It keeps the reading, for validation to report if the feed never comes."""
 
     reading: Reading
+
+
+class _Patience:
+    """One feed's pauses. Prefect's own cannot be cut short, and would hold up a run that has been stopped."""
+
+    def __init__(self, delays: list[float], longest_read: float, given_up: threading.Event) -> None:
+        self._delays, self._longest_read, self._given_up = iter(delays), longest_read, given_up
+        self._read_since = time.monotonic()
+        self._deadline = self._read_since + sum(delays)
+
+    def wait(self) -> bool:
+        """Pause, and say whether to try again. The time of a read that hung counts towards the deadline."""
+        now = time.monotonic()
+        has_hung_too_long = now - self._read_since >= self._longest_read and now >= self._deadline
+        delay = next(self._delays, None)
+        if delay is None or has_hung_too_long or self._given_up.wait(delay):
+            return False
+        self._read_since = time.monotonic()
+        return True
 
 
 def pauses(retry: Retry, scheduled: bool) -> list[float]:
@@ -68,20 +91,28 @@ def ingest_feeds(config: Config, as_of: date, scheduled: bool, risk: str | None 
     """A task for each feed, side by side. One that is still late at the deadline is reported with all other faults."""
     feeds = loading.feeds_for(config.settings, risk)
     announce("Reading the feeds")
-    delays = pauses(config.settings.retry, scheduled)
-    patient = ingest.with_options(
-        retries=len(delays),
-        retry_delay_seconds=delays or 0,
-        retry_condition_fn=lambda task, run, state: isinstance(state.data, _Late),
-    )
+    retry = config.settings.retry
+    delays, given_up = pauses(retry, scheduled), threading.Event()
+
+    def submit(feed: str, known: dict[str, Reading]) -> PrefectFuture[_Delivery]:
+        patience = _Patience(delays, retry.longest_read, given_up)
+        patient = ingest.with_options(
+            retries=len(delays),
+            retry_condition_fn=lambda task, run, state: isinstance(state.data, _Late) and patience.wait(),
+        )
+        return patient.submit(feed, aside(config), as_of, aside(known))
+
     readings: dict[str, Reading] = {}
-    for group in reading_order(feeds):
-        futures = {feed: patient.submit(feed, aside(config), as_of, aside(dict(readings))) for feed in group}
-        for feed, future in futures.items():
-            try:
-                readings[feed] = future.result().reading
-            except _Late as late:
-                readings[feed] = late.reading
+    try:
+        for group in reading_order(feeds):
+            futures = {feed: submit(feed, dict(readings)) for feed in group}
+            for feed, future in futures.items():
+                try:
+                    readings[feed] = future.result().reading
+                except _Late as late:
+                    readings[feed] = late.reading
+    finally:
+        given_up.set()
     return readings
 
 
@@ -95,4 +126,4 @@ def validate(readings: Mapping[str, Reading], config: Config, as_of: date, store
         show_validation(error.facts if isinstance(error, Rejected) else {}, list(map(str, error.faults)))
         raise
     show_validation(book.quality.feeds, book.checks.warnings)
-    return book
+    return replace(book, config=config)

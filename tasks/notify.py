@@ -10,10 +10,12 @@ import httpx
 from ballast.analysis.progress import LOG
 from ballast.feeds.fetching.failures import status_may_pass
 from ballast.feeds.fetching.secrets import reveal_text
+from ballast.feeds.fetching.waiting import Hung, within
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Notify
 
 _PAUSES = (0, 1, 3)
+_POST_SECONDS, _HURRIED_POST_SECONDS = 10, 3
 
 
 class _Undelivered(NamedTuple):
@@ -21,7 +23,7 @@ class _Undelivered(NamedTuple):
     may_pass: bool = False
 
 
-def notify(settings: Notify, events: list[str], facts: Mapping[str, object]) -> None:
+def notify(settings: Notify, events: list[str], facts: Mapping[str, object], in_a_hurry: bool = False) -> None:
     """A webhook that fails is reported and never fails the run. Its address is a secret, and is never logged."""
     wanted = [event for event in events if event in settings.on]
     if not settings.webhook or not wanted:
@@ -30,18 +32,26 @@ def notify(settings: Notify, events: list[str], facts: Mapping[str, object]) -> 
         logging.getLogger(library).setLevel(logging.WARNING)
     text = f"Ballast, {facts['book']} as of {facts['as_of']}: {', '.join(wanted)}"
     message = {"text": text, "events": wanted, **facts}
-    for pause in _PAUSES:
+    for pause in _PAUSES[:1] if in_a_hurry else _PAUSES:
         time.sleep(pause)
-        failure = _post(settings.webhook, message)
+        failure = _post_in_time(settings.webhook, message, _HURRIED_POST_SECONDS if in_a_hurry else _POST_SECONDS)
         if failure is None or not failure.may_pass:
             break
     if failure:
         LOG.warning(f"The webhook was not notified ({failure.reason}). Check notify.webhook.")
 
 
+def _post_in_time(webhook: str, message: Mapping[str, object], seconds: float) -> _Undelivered | None:
+    """The library's limit is on each pause in the answer, and not on the whole of it."""
+    try:
+        return within(seconds, lambda: _post(webhook, message))
+    except Hung:
+        return _Undelivered(f"no answer in {seconds} seconds", may_pass=True)
+
+
 def _post(webhook: str, message: Mapping[str, object]) -> _Undelivered | None:
     try:
-        with httpx.stream("POST", reveal_text(webhook).strip(), json=message, timeout=10) as response:
+        with httpx.stream("POST", reveal_text(webhook).strip(), json=message, timeout=_POST_SECONDS) as response:
             status = response.status_code
     except ConfigError as error:
         return _Undelivered(str(error))
