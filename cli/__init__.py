@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ballast.cli import audit, calculations, changes, examples, publishing
+from ballast.cli import audit, calculations, changes, examples, publishing, record
 
 app = typer.Typer(
     help="A bank's daily capital pipeline. Start with `ballast demo`.",
@@ -22,6 +22,7 @@ app.command()(examples.demo)
 app.command()(examples.init)
 app.command()(publishing.run)
 app.command()(publishing.backfill)
+app.command()(publishing.restate)
 app.command()(publishing.serve)
 app.command()(publishing.grid)
 app.command()(publishing.stress)
@@ -36,7 +37,10 @@ app.command()(changes.explain)
 app.command()(changes.what_if)
 app.command()(audit.verify)
 app.command()(audit.replay)
-app.command()(audit.approve)
+app.command()(record.approve)
+app.command()(record.withdraw)
+app.command()(record.status)
+app.command()(record.recover)
 
 
 def _print_version(asked: bool) -> None:

@@ -22,10 +22,13 @@ def explain(
         from ballast.store import locate_store
 
         source = locate_store(store)
-        result = analysis.explain(source.run(first), source.run(second))
+        runs = [source.run(first), source.run(second)]
+        result = analysis.explain(*runs)
     explanation = result.record
     title = f"From {explanation.from_run} to {explanation.to_run}, {explanation.currency}"
-    present_result(result, as_json, [row_changes(title, explanation.rows), drivers(explanation), *movers(explanation)])
+    present_result(
+        result, as_json, [row_changes(title, explanation.rows), drivers(explanation), *movers(explanation)], about=runs
+    )
 
 
 def what_if(
@@ -43,10 +46,13 @@ def what_if(
         from ballast.reporting.views.credit import hurdles
         from ballast.store import locate_store
 
-        result = analysis.what_if(locate_store(store).run(run_id), *changes)
+        run = locate_store(store).run(run_id)
+        result = analysis.what_if(run, *changes)
     outcome = result.record
     view = row_changes(f"What if, on {outcome.run_id}, {outcome.currency}", outcome.rows)
     closing = ""
     if outcome.irc:
         closing = f"IRC itself becomes {outcome.irc.value:,.0f} ({outcome.irc_change:+,.0f})."
-    present_result(result, as_json, [view, hurdles(outcome.hurdles or {})], breaches=outcome.breaches, closing=closing)
+    present_result(
+        result, as_json, [view, hurdles(outcome.hurdles or {})], about=[run], breaches=outcome.breaches, closing=closing
+    )

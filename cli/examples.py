@@ -1,5 +1,6 @@
 """Commands that write the example bank."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,8 @@ from typer import Argument
 
 from ballast.cli.options import AsJson, AsOf, Overrides, StorePath
 from ballast.cli.output import present, working
-from ballast.cli.publishing import present_daily, run_daily
+from ballast.cli.published import present_daily
+from ballast.cli.publishing import run_daily
 
 _DEMO_MARKER = ".demo"  # tells the demo's own folder, which it may run again, from a user's book
 
@@ -39,8 +41,15 @@ def init(folder: Annotated[Path, Argument(metavar="DIR")], as_json: AsJson = Fal
     """Write a commented book, with sample feeds, to start from."""
     with working(as_json):
         _write_example(folder)
+        _leave_unnamed(folder / "ballast.toml")
     closing = f"Wrote {folder / 'ballast.toml'} and sample feeds. Point it at your files, then: ballast check {folder}"
     present({"book": str(folder.absolute())}, as_json, closing=closing)
+
+
+def _leave_unnamed(file: Path) -> None:
+    """Or every book that began here would have the demo's name."""
+    advice = '# name = "My bank"     # runs of one name share a history; without it, the folder\'s name serves'
+    file.write_text(re.sub(r"^name = .*", advice, file.read_text("utf-8"), count=1, flags=re.M), "utf-8")
 
 
 def _holds_a_book(folder: Path) -> bool:

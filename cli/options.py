@@ -15,6 +15,11 @@ AsOf = Annotated[
         "--as-of", formats=DATE, metavar="YYYY-MM-DD", help="Default: the book's as_of, else its last business day."
     ),
 ]
+First = Annotated[
+    datetime | None, Option("--from", formats=DATE, metavar="YYYY-MM-DD", help="First date. Default: the earliest.")
+]
+Reason = Annotated[str, Option(metavar="TEXT", help="Why, for the ledger.")]
+By = Annotated[str | None, Option(metavar="NAME", help="Who, for the ledger. Default: the login name.")]
 StorePath = Annotated[
     Path | None,
     Option("--store", metavar="DIR", help="Default: the book's store, else $BALLAST_STORE, else ./ballast-store."),

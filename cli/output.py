@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import signal
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ballast.schemas.records.base import Record
     from ballast.schemas.records.table import Breach
     from ballast.schemas.results import Result
+    from ballast.store import Run
 
 _FAULT_ROWS_LISTED = 1000
 
@@ -39,6 +41,12 @@ def working(as_json: bool = False, live: bool = True) -> Iterator[None]:
     except MemoryError as error:
         _report_failure(BallastError("Memory ran out. Lower irc.paths or credit.paths, or free some."), 1, as_json)
         raise typer.Exit(1) from error
+    except KeyboardInterrupt as error:
+        from ballast.flows.stopping import signal_of
+
+        cause = signal_of(error) or signal.SIGINT
+        _report_failure(BallastError(f"Stopped by {cause.name}."), 128 + cause, as_json)
+        raise typer.Exit(128 + cause) from error
 
 
 def _report_failure(error: Exception, exit_code: int, as_json: bool) -> None:
@@ -67,29 +75,58 @@ def present(
     views: Sequence[View] = (),
     *,
     warnings: Sequence[str] = (),
+    notices: Sequence[str] = (),
     breaches: Sequence[Breach] = (),
     closing: str = "",
 ) -> None:
-    """Print the document as JSON, or else the views, the warnings, the breaches and a closing line."""
-    if as_json:
-        print_json(document)
-        return
+    """Print the document as JSON, or else the views, the warnings, the breaches and a closing line.
+
+    `notices` are warnings of a run's standing. They join the document's own, and go to standard error beside it.
+    """
     from ballast.reporting import terminal
 
+    if as_json:
+        own = document.get("warnings", [])
+        print_json({**document, "warnings": [*own, *notices]} if notices and isinstance(own, list) else document)
+        for notice in notices:
+            terminal.say(f"Warning: {notice}", "bold red", error=True)
+        return
     terminal.show(*views)
     terminal.warn(warnings)
+    terminal.warn(notices, style="bold red")
     if breaches:
         from ballast.reporting.views.capital import breach_notes
 
         terminal.warn(breach_notes(breaches), "Breach", "bold red")
     if closing:
-        gap = "\n" if warnings or breaches else ""
+        gap = "\n" if warnings or notices or breaches else ""
         terminal.say(gap + closing)
 
 
 def present_result(
-    result: Result[Record], as_json: bool, views: Sequence[View], *, breaches: Sequence[Breach] = (), closing: str = ""
+    result: Result[Record],
+    as_json: bool,
+    views: Sequence[View],
+    *,
+    about: Sequence[Run] = (),
+    breaches: Sequence[Breach] = (),
+    closing: str = "",
 ) -> None:
-    """Present a result that is not stored. Its JSON is its figures, and last its warnings."""
+    """Present a result that is not stored. Its JSON is its figures, and last its warnings. It may be `about` runs."""
     document = result.figures | {"warnings": result.warnings}
-    present(document, as_json, views, warnings=result.warnings, breaches=breaches, closing=closing)
+    present(
+        document,
+        as_json,
+        views,
+        warnings=result.warnings,
+        notices=notices_about(about),
+        breaches=breaches,
+        closing=closing,
+    )
+
+
+def notices_about(runs: Sequence[Run]) -> list[str]:
+    """Of each that is stale or not in force."""
+    from ballast.reporting.views.standing import standing_warnings
+
+    return list(dict.fromkeys(text for run in runs for text in standing_warnings(run.id, run.standing())))

@@ -1,24 +1,32 @@
 """Commands that run a flow and publish to the store."""
 
+from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ballast.cli.options import DATE, AsJson, AsOf, BookPath, Overrides, StorePath, date_of
-from ballast.cli.output import present, working
+from ballast.cli.launching import launching
+from ballast.cli.options import DATE, AsJson, AsOf, BookPath, First, Overrides, StorePath, date_of
+from ballast.cli.output import working
+from ballast.cli.published import present_daily, present_grid, present_runs, present_stress
 
 if TYPE_CHECKING:
-    from ballast.store import Run, Store
+    from ballast.store import Run
 
 
 def run(
-    book: BookPath, as_of: AsOf = None, store: StorePath = None, overrides: Overrides = None, as_json: AsJson = False
+    book: BookPath,
+    trial: Annotated[bool, Option("--trial", help="Store it, but never as the date's figure or as history.")] = False,
+    as_of: AsOf = None,
+    store: StorePath = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
 ) -> None:
     """Run the daily flow and publish the capital table."""
     with working(as_json):
-        published = run_daily(book, date_of(as_of), store, overrides)
+        published = run_daily(book, date_of(as_of), store, overrides, trial)
     present_daily(published, as_json)
 
 
@@ -30,20 +38,30 @@ def backfill(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run each business date in a range that has no run yet."""
-    with working(as_json):
-        destination = _check_book(book, store, overrides)
+    """Run each business date in a range that has no run in force."""
+    with working(as_json), launching("backfill", book, first.date(), store, overrides) as destination:
         from ballast.flows.daily import backfill as backfill_flow
-        from ballast.flows.servers import prefect_server
-        from ballast.reporting.views.ledger import new_runs
 
-        with prefect_server():
-            run_ids = backfill_flow(
-                str(book), first=first.date(), last=last.date(), store=str(destination.root), overrides=overrides
-            )
-        entries = [destination.run(run_id).entry for run_id in run_ids]
-    closing = "" if entries else "No business date in that range lacks a run."
-    present({"runs": entries}, as_json, [new_runs(entries)], closing=closing)
+        run_ids = backfill_flow(
+            str(book), first=first.date(), last=last.date(), store=str(destination.root), overrides=overrides
+        )
+    present_runs(book, overrides, destination, run_ids, as_json, "No business date in that range lacks a run.")
+
+
+def restate(
+    book: BookPath,
+    first: First = None,
+    stress: Annotated[bool, Option("--stress", help="Redo stale stress tests too.")] = False,
+    store: StorePath = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Redo the stale runs from their stored inputs, oldest first."""
+    with working(as_json), launching("restate", book, date_of(first), store, overrides) as destination:
+        from ballast.flows.daily import restate as restate_flow
+
+        run_ids = restate_flow(str(book), date_of(first), str(destination.root), overrides, stress)
+    present_runs(book, overrides, destination, run_ids, as_json, "No run needs restating.")
 
 
 def serve(
@@ -55,7 +73,9 @@ def serve(
     ] = 4200,
 ) -> None:
     """Run the book's daily schedule until stopped."""
-    with working(live=False):
+    from ballast.flows.stopping import own_process
+
+    with working(live=False), own_process(), suppress(KeyboardInterrupt):
         from ballast.flows.serving import serve_book
 
         store_path = str(store.absolute()) if store else None
@@ -74,15 +94,11 @@ def grid(
     overrides = list(overrides or [])
     if method:
         overrides.append(f"credit.grid_method={method}")
-    with working(as_json):
-        destination = _check_book(book, store, overrides)
+    with working(as_json), launching("grid", book, date_of(as_of), store, overrides) as destination:
         from ballast.flows.periodic import grid as grid_flow
-        from ballast.flows.servers import prefect_server
 
-        with prefect_server():
-            run_id = grid_flow(str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides)
-        published = destination.run(run_id)
-    _present_grid(published, as_json)
+        run_id = grid_flow(str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides)
+    present_grid(destination.run(run_id), as_json)
 
 
 def stress(
@@ -94,75 +110,22 @@ def stress(
     as_json: AsJson = False,
 ) -> None:
     """Recompute the table under scenarios, and publish the result."""
-    with working(as_json):
-        destination = _check_book(book, store, overrides)
+    with working(as_json), launching("stress", book, date_of(as_of), store, overrides) as destination:
         from ballast.flows.periodic import stress as stress_flow
-        from ballast.flows.servers import prefect_server
 
-        with prefect_server():
-            run_id = stress_flow(
-                str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides, evidence=evidence
-            )
-        published = destination.run(run_id)
-    _present_stress(published, as_json)
+        run_id = stress_flow(
+            str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides, evidence=evidence
+        )
+    present_stress(destination.run(run_id), as_json)
 
 
-def _check_book(book: Path, store: Path | None, overrides: list[str] | None) -> "Store":
-    """Check the settings, and return the book's store. It comes before Prefect, which takes seconds to start."""
-    from ballast.feeds.config import load_config
-
-    config = load_config(book, overrides or ())
-    from ballast.analysis.books.loading import feeds_for, store_of
-
-    feeds_for(config.settings)  # refuses a book with nothing to compute
-    return store_of(config, store)
-
-
-def run_daily(book: Path, as_of: date | None, store: Path | None, overrides: list[str] | None) -> "Run":
+def run_daily(
+    book: Path, as_of: date | None, store: Path | None, overrides: list[str] | None, trial: bool = False
+) -> "Run":
     """Run the daily flow, and return what it published."""
-    destination = _check_book(book, store, overrides)
-    from ballast.flows.daily import daily as daily_flow
-    from ballast.flows.servers import prefect_server
+    with launching("trial" if trial else "daily", book, as_of, store, overrides) as destination:
+        from ballast.flows.daily import daily as daily_flow
 
-    with prefect_server():
-        run_id = daily_flow(str(book), as_of=as_of, store=str(destination.root), overrides=overrides)
+        run_id = daily_flow(str(book), as_of=as_of, store=str(destination.root), overrides=overrides, trial=trial)
     assert run_id is not None  # only a scheduled slot can have nothing to do
     return destination.run(run_id)
-
-
-def present_daily(published: "Run", as_json: bool) -> None:
-    from ballast.reporting.views.capital import capital_table
-    from ballast.reporting.views.changes import drivers
-
-    capital = published.capital()
-    views = [capital_table(capital, wide=False)]
-    if capital.explain:
-        views.append(drivers(capital.explain))
-    closing = _run_and_report(published)
-    present(published.figures, as_json, views, warnings=published.warnings, breaches=capital.breaches, closing=closing)
-
-
-def _present_stress(published: "Run", as_json: bool) -> None:
-    from ballast.reporting.views.evidence import evidence_views
-    from ballast.reporting.views.stress import scenarios, tail_views
-
-    test = published.stress_test()
-    views = [scenarios(test, wide=False), *tail_views(test), *evidence_views(test.evidence)]
-    closing = _run_and_report(published)
-    present(published.figures, as_json, views, warnings=published.warnings, breaches=test.breaches, closing=closing)
-
-
-def _present_grid(published: "Run", as_json: bool) -> None:
-    from ballast.reporting.views.concentration import concentration_views
-    from ballast.reporting.views.credit import grid_note
-
-    path = published.folder / "grid.parquet"
-    file_facts = {"path": str(path), "sha256": published.manifest["files"][path.name]}
-    document = published.figures | {"grid": published.figures["grid"] | file_facts}
-    saved = published.grid().grid
-    closing = f"{grid_note(saved)}\nRun:  {published.id}\nFile: {path}"
-    present(document, as_json, concentration_views(saved.concentration), warnings=published.warnings, closing=closing)
-
-
-def _run_and_report(published: "Run") -> str:
-    return f"Run:    {published.id}\nReport: {published.figures['report']}"

@@ -44,11 +44,13 @@ def test_listing_and_verifying_import_no_heavy_library(command):
 
 def test_run_prints_the_json_of_the_interface_and_each_calculation_its_own_key(bank, server):
     found = ballast("run", bank / "ballast.toml", "--json")
+    assert found["standing"]["in_force"] and found["replaces"] is None
     assert (found["as_of"], found["currency"]) == ("2026-06-30", "USD") and Path(found["report"]).is_file()
     assert found["market"]["components"]["general"].keys() >= {"var", "r", "k", "ec"}
     assert found["market"]["ec"] == pytest.approx(7e6 * 20**0.25 * 250**0.5)
     assert found["irc"].keys() >= {"value", "ci_low", "ci_high", "expected_loss", "ec", "buckets"}
-    assert found["credit"].keys() >= {"ec", "expected_loss", "ead"} and found["warnings"] == []
+    assert found["credit"].keys() >= {"ec", "expected_loss", "ead"}
+    assert len(found["warnings"]) == 1 and "corporate" in found["warnings"][0]  # the loans have no asset class
     assert (
         found["total"]["gross"]
         == found["total"]["diversified"]

@@ -6,6 +6,7 @@ from books import ballast, edit, published, set_cell, write_book
 
 from ballast.analysis import capital, load_book
 from ballast.feeds.calendar import Calendar
+from ballast.flows.slots import date_of_last_slot
 from ballast.schemas import ConfigError, DataError
 from ballast.schemas.settings import Schedule
 
@@ -191,4 +192,4 @@ def test_the_slot_gives_the_business_date(slot, rule, day):
 
 def test_a_slot_in_the_hour_that_a_clock_change_skips_still_happens():
     calendar = Calendar(Schedule(cron="30 2 * * *", timezone="America/New_York", weekend=[]))
-    assert calendar.business_date(calendar.last_slot(datetime(2026, 3, 8, 12, tzinfo=UTC))) == date(2026, 3, 8)
+    assert date_of_last_slot(calendar.schedule, datetime(2026, 3, 8, 12, tzinfo=UTC)) == date(2026, 3, 8)

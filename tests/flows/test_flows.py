@@ -2,7 +2,7 @@ import json
 import logging
 import threading
 import time
-from datetime import UTC, date, datetime
+from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
@@ -13,7 +13,7 @@ from ballast.analysis.books import loading
 from ballast.analysis.daily import irc
 from ballast.feeds.config import load_config
 from ballast.flows.daily import daily
-from ballast.flows.serving import missed_dates
+from ballast.flows.gaps import missed_dates
 from ballast.schemas import ConfigError, DataError
 from ballast.schemas.settings import Retry
 from ballast.store import Store
@@ -85,7 +85,7 @@ def test_backfill_fills_the_missing_business_dates_in_order(bank, server):
     assert explained["from_as_of"] == "2026-06-29" and [
         name for name, amount in explained["drivers"].items() if amount
     ] == ["ageing"]
-    missed = missed_dates(load_config(bank), Store("store"), datetime(2026, 7, 6, 19, tzinfo=UTC))
+    missed = missed_dates(load_config(bank), Store("store"), date(2026, 7, 3))
     assert missed == [date(2026, 6, 30), date(2026, 7, 2), date(2026, 7, 3)]
 
 

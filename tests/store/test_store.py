@@ -161,7 +161,7 @@ def test_a_store_of_format_version_1_opens_whole():
 
 
 def test_a_later_format_is_refused_by_name():
-    Store("store").record("failure", {"format_version": 2})
-    with pytest.raises(BallastError, match="format version 2"):
+    Store("store").record("failure", {"format_version": 3})
+    with pytest.raises(BallastError, match="format version 3"):
         Store("store").entries()
-    assert json.loads(Path("store/ledger.jsonl").read_text())["format_version"] == 2
+    assert json.loads(Path("store/ledger.jsonl").read_text())["format_version"] == 3
