@@ -136,6 +136,33 @@ def small_bank(folder, settings=""):
     )
 
 
+def tiny_bank(folder, days, name='name = "Bank"', settings=""):
+    """Twenty bonds and five loans. With `days` the feeds are dated, and without they are not."""
+    folder = Path(folder).absolute()
+    folder.mkdir(parents=True)
+    dated = "_{as_of}" if days else ""
+    lines = [name, "irc.paths = 4000", "irc.tolerance = 1", settings, 'feeds.transition_matrix.path = "matrix.csv"']
+    lines += [f'feeds.{feed}.path = "{feed}{dated}.csv"' for feed in ("positions", "loans")]
+    (folder / "ballast.toml").write_text("\n".join(lines) + "\n")
+    (folder / "matrix.csv").write_text("from_rating,A,B,D\nA,0.96,0.036,0.004\nB,0.06,0.91,0.03\n")
+    for day in days or [None]:
+        tiny_feeds(folder, day)
+    return folder
+
+
+def tiny_feeds(folder, day=None, size=1):
+    """Every amount is in proportion to the size, and differs a little from date to date."""
+    dated = f"_{day}" if day else ""
+    amounts = size * (1e6 + (1e4 * int(str(day)[-2:]) if day else 0)) * np.arange(4, 24)
+    ids, ratings = range(20), np.tile(["A", "B"], 10)
+    bonds = {"position_id": [f"P{n}" for n in ids], "issuer": [f"Issuer {n}" for n in ids], "rating": ratings}
+    bonds |= {"market_value": amounts * np.where(ratings == "A", 1, 0.875)}
+    bonds |= {"value_A": amounts, "value_B": 0.875 * amounts, "value_D": 0.375 * amounts}
+    pd.DataFrame(bonds).to_csv(folder / f"positions{dated}.csv", index=False)
+    loans = {"facility_id": list("ABCDE"), "ead": amounts[:5], "pd": 0.02, "lgd": 0.4, "maturity_years": 3}
+    pd.DataFrame(loans).assign(asset_class="corporate").to_csv(folder / f"loans{dated}.csv", index=False)
+
+
 def edit(path, change):
     """Rewrite a CSV file. `change` returns the new table, or alters the one that it gets."""
     table = pd.read_csv(path)

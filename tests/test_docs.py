@@ -1,3 +1,4 @@
+import json
 import re
 import runpy
 import tomllib
@@ -43,4 +44,5 @@ def test_the_what_if_file_and_the_query_work_on_the_example_book():
     run = [published("mybank", None, *quick, f"irc.seed={seed}", store="ballast-store") for seed in (1, 2)][-1]
     Path("trades.csv").write_text(blocks("docs/analysis.md", "csv")[0])
     assert what_if(run, "trades.csv")["change"] > 0
+    Path("in-force.json").write_text(json.dumps(ballast("runs", "--in-force", "--json")))
     assert duckdb.sql(blocks("docs/audit.md", "sql")[0]).fetchall() == [("2026-06-30", run.figures["total"]["gross"])]

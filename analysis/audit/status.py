@@ -107,12 +107,9 @@ def _with_run(run: Run, register: Register, failure: str | None) -> DateStatus:
             waiting = [run_id for run_id in waiting if run_id != restated.id]
     if waiting:
         details.append(f"Awaiting approval: {some(waiting)}.")
-    if (
-        not approved
-        and register.approvals.get(replaced := run.entry["supersedes"] or "")
-        and replaced not in register.withdrawals
-    ):
-        details.append(f"Under format 1 it replaced the approved {replaced}.")
+    for other in register.versions(run.entry):
+        if not approved and register.approvals.get(other["run_id"]) and register.state(other) == "superseded":
+            details.append(f"Under format 1 it replaced the approved {other['run_id']}.")
     if failure:
         details.append(f"A later attempt failed: {failure}")
     return DateStatus(as_of=run.entry["as_of"], state=state, run_id=run.id, approved=approved, detail=" ".join(details))

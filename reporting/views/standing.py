@@ -44,7 +44,7 @@ def standing_warnings(run_id: str, standing: Standing) -> list[str]:
     }[standing["state"]]
     if standing["stale"]:
         is_restatable = standing["in_force"]
-        cure = "`ballast restate`" + (" --stress" if run_id.startswith("stress") else "")
+        cure = "`ballast restate --stress`" if run_id.startswith("stress") else "`ballast restate`"
         advice = f"Redo it with {cure}." if is_restatable else "Run it again before you approve it."
         warnings.append(f"{run_id} is stale: {some(standing['stale'], 3)}. {advice}")
     return warnings
