@@ -34,3 +34,13 @@ def bank(tmp_path):
     from books import small_bank
 
     return small_bank(tmp_path / "bank")
+
+
+@pytest.fixture
+def posts(monkeypatch):
+    """What is posted to the webhook `env:HOOK`."""
+    from processes import webhook
+
+    with webhook() as (address, heard):
+        monkeypatch.setenv("HOOK", address)
+        yield heard

@@ -1,11 +1,6 @@
-import glob
 import io
-import os
-import shutil
 import socket
 import sqlite3
-import subprocess
-import tempfile
 import traceback
 import zipfile
 from contextlib import closing
@@ -16,8 +11,9 @@ import boto3
 import pandas as pd
 import pytest
 import sqlalchemy
-from books import TODAY, ballast, need, published, write_book
+from books import TODAY, ballast, published, write_book
 from moto.server import ThreadedMotoServer
+from processes import postgresql
 
 from ballast.analysis import load_book, replay
 from ballast.feeds.config import load_config
@@ -75,27 +71,8 @@ def test_sqlite(bank, monkeypatch):
 
 @pytest.fixture(scope="module")
 def postgres():
-    """A server of its own on loopback. It will not run as root, so root starts it as the postgres user."""
-    tools = Path(
-        need(shutil.which("initdb") or max(glob.glob("/usr/lib/postgresql/*/bin/initdb"), default=None), "PostgreSQL")
-    ).parent
-    with tempfile.TemporaryDirectory() as folder, socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port, user = probe.getsockname()[1], "postgres" if os.geteuid() == 0 else None
-        probe.close()
-        Path(folder, "password").write_text(PASSWORD)
-        if user:
-            shutil.chown(folder, user)
-
-        def run(tool, *arguments):
-            subprocess.run(
-                [tools / tool, "-D", "data", *arguments], cwd=folder, user=user, check=True, stdout=subprocess.DEVNULL
-            )
-
-        run("initdb", "-U", "risk", "-A", "scram-sha-256", "--pwfile", "password", "--no-sync")
-        run("pg_ctl", "-w", "-l", "log", "-o", f"-h 127.0.0.1 -p {port} -k {folder}", "start")
+    with postgresql("risk", PASSWORD) as port:
         yield f"postgresql://risk:{PASSWORD}@127.0.0.1:{port}/postgres"
-        run("pg_ctl", "-w", "-m", "immediate", "stop")
 
 
 def test_postgresql_with_a_password_that_is_never_stored_or_shown(bank, postgres, monkeypatch):

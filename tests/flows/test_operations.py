@@ -3,58 +3,29 @@
 import json
 import os
 import signal
-import socket
 import sqlite3
 import subprocess
 import sys
-import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import httpx
 import pandas as pd
+import psutil
 import pytest
-from books import ballast, edit, published
+from books import ballast, edit, published, tiny_bank, tiny_feeds
+from processes import free_port, running, until, webhook
 
 from ballast.analysis import capital, load_book, progress
-from ballast.store import Store
+from ballast.analysis.audit.status import KILLED
+from ballast.store import Store, attempts
 
 pytestmark = pytest.mark.slow
-BIN, ROOT = Path(sys.executable).parent, Path(__file__).parents[2]
+ROOT = Path(__file__).parents[2]
+HOOK = 'notify.webhook = "env:HOOK"'
 TASKS = 19  # of the small bank's daily run
 TASKS_WITH_IRC_REUSED = 14  # one stands for the pricing, four buckets and their combination
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def running(*command, **environment):
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | environment
-    with open(f"output-{time.monotonic_ns()}", "w+") as output:
-        process = subprocess.Popen(
-            list(map(str, command)), env=environment, stdout=output, stderr=subprocess.STDOUT, start_new_session=True
-        )
-        process.output = Path(output.name).read_text
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-                process.wait()
-            print(process.output())
-
-
-def until(found, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not (value := found()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.5)
-    return value
 
 
 def up_to_date(bank):
@@ -122,7 +93,7 @@ def test_a_worker_runs_a_deployment_of_prefect_yaml_for_the_date_of_its_late_slo
         ) as deploying:
             assert deploying.wait(200) == 0
         deployed = {deployment.name: deployment for deployment in client.read_deployments()}
-        assert set(deployed) == {"daily", "backfill", "monthly-grid", "weekly-stress"}
+        assert set(deployed) == {"daily", "backfill", "restate", "watch", "monthly-grid", "weekly-stress"}
         # Thursday evening in UTC is Friday in Tokyo, and the slot after it is a Saturday there.
         slots = [datetime(2026, 6, day, 22, tzinfo=UTC) for day in (25, 26)]
         for slot in slots:
@@ -132,6 +103,104 @@ def test_a_worker_runs_a_deployment_of_prefect_yaml_for_the_date_of_its_late_slo
             assert client.read_flow_run(run.id).state.is_completed()
             edit(bank / "loans.csv", lambda table: table[1:])
     assert [run.entry["as_of"] for run in Store("store").runs()] == ["2026-06-26"]
+
+
+def failures():
+    return [entry["error"] for entry in Store("store").entries() if entry["event"] == "failure"]
+
+
+BUSY = """
+import time
+from ballast.analysis.daily import credit
+from ballast.cli import main
+credit.credit_capital = lambda *a, **k: (print("Hard at work", flush=True), time.sleep(600))
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("stop", "day", "moment"),
+    [
+        (signal.SIGINT, "2026-06-30", "not ready"),
+        (signal.SIGTERM, "2026-06-30", "not ready"),
+        (signal.SIGTERM, "2026-06-29", "Hard at work"),
+    ],
+)
+def test_a_signal_ends_a_run_that_waits_or_works_and_is_reported(server, posts, stop, day, moment):
+    book = tiny_bank(
+        "book", ["2026-06-29"], settings=HOOK + "\nretry = {deadline_seconds=600, first_delay_seconds=600}"
+    )
+    with running(
+        sys.executable, "-c", BUSY, "run", book, "--as-of", day, "--store", "store", PREFECT_API_URL=server
+    ) as run:
+        until(lambda: moment in run.output())
+        run.send_signal(stop)
+        assert run.wait(120) == 128 + stop and "Traceback" not in run.output()
+        assert f"Error: Stopped by {stop.name}." in run.output()
+    assert failures() == [post["error"] for post in posts] == [f"Stopped by {stop.name}."]
+
+
+def test_serve_waits_for_a_late_feed_reports_a_killed_run_fills_its_gap_and_survives_an_overlap(posts, tmp_path):
+    from prefect.client.orchestration import SyncPrefectClient
+
+    slot = datetime.now(UTC) - timedelta(minutes=2)
+    yesterday, today = slot.date() - timedelta(1), slot.date()
+    schedule = f'schedule = {{cron="{slot.minute} {slot.hour} * * *", weekend=[]}}\nretry.first_delay_seconds = 1'
+    book, store, port = tiny_bank("book", [yesterday], settings=f"{HOOK}\n{schedule}"), Store("store"), free_port()
+    published(book, yesterday)
+    api, home = f"http://127.0.0.1:{port}/api", str(tmp_path / "home")
+    serve = ["ballast", "serve", book, "--store", "store"]
+    with (
+        running("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui", PREFECT_HOME=home),
+        SyncPrefectClient(api) as client,
+    ):
+        until(lambda: client.api_healthcheck() is None)
+        with running(*serve, PREFECT_API_URL=api) as old:
+            until(lambda: "not ready" in old.output())
+            tiny_feeds(book, today)
+            until(lambda: "Serving" in old.output())
+            assert list(store.current("Bank")) == [str(yesterday), str(today)] and not failures()
+
+            with running(*serve, PREFECT_API_URL=api) as new:
+                until(lambda: "Serving" in new.output())
+                old.send_signal(signal.SIGTERM)
+                assert old.wait(90) == 0
+                [deployment] = client.read_deployments()
+                assert not deployment.paused and deployment.schedules[0].active
+
+                earlier = yesterday - timedelta(1)
+                os.mkfifo(book / f"loans_{earlier}.csv")
+                client.create_flow_run_from_deployment(deployment.id, parameters={"as_of": str(earlier)})
+                until(lambda: attempts.alive(store, "Bank"))
+                for child in psutil.Process(new.pid).children(recursive=True):
+                    if "resource_tracker" not in " ".join(child.cmdline()):
+                        child.kill()
+                until(lambda: posts)
+                assert failures() == [posts[0]["error"]] == [KILLED] and KILLED in new.output()
+                (book / f"loans_{earlier}.csv").unlink()
+                tiny_feeds(book, earlier)
+                until(lambda: str(earlier) in store.current("Bank"))
+                until(lambda: "2 stale runs" in new.output())
+
+
+def test_a_dask_cluster_with_no_worker_is_a_failure(bank, server):
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_port=0) as cluster:
+        settings = ["--set", f'compute={{dask_address="{cluster.scheduler_address}", worker_wait_seconds=1}}']
+        output = ballast("run", bank, "--store", "store", *settings, code=1)
+    assert output.count("Waiting for a Dask worker") == 1 and "has had no worker" in failures()[0]
+
+
+def test_a_proxy_in_the_environment_is_not_asked_for_the_loopback_server(tmp_path):
+    book = tiny_bank("book", [])
+    with (
+        webhook() as (proxy, posts),
+        running(
+            "ballast", "run", book, HTTP_PROXY=proxy, NO_PROXY="", no_proxy="", PREFECT_HOME=str(tmp_path / "home")
+        ) as run,
+    ):
+        assert run.wait(300) == 0 and not posts
 
 
 KILLER = """
@@ -164,6 +233,7 @@ def test_sigkill_at_each_stage_leaves_the_store_valid_and_the_rerun_the_same(ban
         assert killed.wait(200) == -signal.SIGKILL
     assert Store("store").verify()["verified"] == [first.id]
     assert ballast("run", bank, "--store", "store", "--json")["total"] == capital(load_book(bank))["total"]
+    assert [entry["error"] for entry in Store("store").entries() if entry["event"] == "failure"] == [KILLED]
     assert len(Store("store").verify()["verified"]) == len(list(Path("store/runs").iterdir())) == 2
 
 
