@@ -12,11 +12,14 @@ MATRIX = "transition_matrix"
 COMPONENTS = {"general": "General", "equity_specific": "Equity-specific", "debt_specific": "Debt-specific"}
 CURVE_PARTS = ("risk_free", "spreads")
 FACTOR_FEEDS = ("factor_loadings", "factor_correlation")
+CALIBRATION_FEEDS = ("equity_prices", "issuers", "default_history")
+STANDARDISED_FEEDS = ("positions", MATRIX, "curves", *CURVE_PARTS, "fx")
+CALIBRATED = {risk: f"{risk}_correlations" for risk in ("irc", "drc", "credit")}  # the tables of an adopted calibration
 # The tables that each risk reads. A book has a risk when it has the first.
 RISK_FEEDS = {
     "market": ("var", "pnl", "annual_losses"),
-    "irc": ("positions", MATRIX, "curves", *CURVE_PARTS, "fx", *FACTOR_FEEDS),
-    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx", *FACTOR_FEEDS),
+    "irc": ("positions", MATRIX, "curves", *CURVE_PARTS, "fx", *FACTOR_FEEDS, CALIBRATED["irc"], CALIBRATED["drc"]),
+    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx", *FACTOR_FEEDS, CALIBRATED["credit"]),
 }
 
 
@@ -59,6 +62,7 @@ _COMPONENTS = {
 }
 _YES_OR_NO = {"yes": ("y", "true", "1", "1.0"), "no": ("n", "false", "0", "0.0")}
 
+_TICKER_HEADERS = ("issuer name", "name", "obligor", "ticker", "symbol")
 _DATE = required("date", "date", "Business date", synonyms=DATE_HEADERS)
 _DESK = Column("desk", "name", "Trading desk", synonyms=("trading desk",))
 _MATURITY = Column(
@@ -171,7 +175,11 @@ CONTRACTS = {
                 "Connected clients: issuers of one group share their random numbers and their horizon",
                 synonyms=("issuer group", "client group", "connected group"),
             ),
-            Column("issuer_class", "name", "Chooses the feed `transition_matrix_<class>`"),
+            Column(
+                "issuer_class",
+                "name",
+                "Chooses the feed `transition_matrix_<class>`, and the standardised charge's bucket",
+            ),
             _DESK,
             _SECTOR,
             _REGION,
@@ -345,6 +353,42 @@ CONTRACTS = {
         ),
         key=("risk", "business_line"),
         amount="ec",
+    ),
+    "equity_prices": Contract(
+        about="Share prices, daily or monthly, for `ballast calibrate`. In place of `issuer` and `price`, it may have "
+        "one column per issuer.",
+        columns=(
+            _DATE,
+            required("issuer", "name", "Issuer or obligor", synonyms=_TICKER_HEADERS),
+            Column(
+                "price",
+                "number",
+                "Adjusted for splits, in any currency",
+                required=True,
+                synonyms=("adjusted close", "adj close", "close"),
+            ),
+        ),
+        key=("date", "issuer"),
+    ),
+    "issuers": Contract(
+        about="The sector and region of the names in `equity_prices`. Without it the positions' and loans' serve.",
+        columns=(
+            required("issuer", "name", "As in `equity_prices`", synonyms=_TICKER_HEADERS),
+            _SECTOR,
+            _REGION,
+            Column("group", "name", "Connected names, of which only one enters the estimates"),
+        ),
+        key=("issuer",),
+    ),
+    "default_history": Contract(
+        about="Default counts by year and grade, for `ballast calibrate`.",
+        columns=(
+            required("year", "number", "Calendar year", low=1800, high=2200),
+            required("rating", "rating", "Grade at the start of the year", synonyms=RATING_HEADERS),
+            required("obligors", "number", "Obligors at the start of the year", low=0),
+            required("defaults", "number", "Those of them that defaulted in it", low=0),
+        ),
+        key=("year", "rating"),
     ),
 }
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import ConfigDict, TypeAdapter
 
 from ballast.schemas.records.base import Figures, Record
-from ballast.schemas.records.runs import DailyCapital, GridRebuild, StressTest
+from ballast.schemas.records.runs import CalibrationRun, DailyCapital, GridRebuild, StressTest
 
 
 class Published(Record):
@@ -35,9 +35,13 @@ class GridRun(GridRebuild, Published):
     """The result of `ballast grid`."""
 
 
+class CalibratedRun(CalibrationRun, Published):
+    """The result of `ballast calibrate`."""
+
+
 def result_schema() -> Figures:
     """It allows further keys everywhere, since a later release may add some."""
-    schema = _schema_of(DailyRun | StressRun | GridRun)
+    schema = _schema_of(DailyRun | StressRun | GridRun | CalibratedRun)
     for record in _descendants(Record):
         if record.__name__ in schema["$defs"]:
             _inherit_descriptions(schema["$defs"][record.__name__], record)

@@ -1,7 +1,7 @@
 """Agency ratings in their many spellings, and how a rating finds its state on a scale."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +12,7 @@ _MOODYS_GRADES = {"AA": "AA", "A": "A", "BBB": "BAA", "BB": "BA", "B": "B", "CCC
 _MOODYS_NOTCHES = {"+": "1", "": "2", "-": "3"}
 _DBRS_NOTCHES = {"(HIGH)": "+", "(H)": "+", "(LOW)": "-", "(L)": "-"}
 NOTCHES = ("AAA", *(grade + sign for grade in _MOODYS_GRADES for sign in _MOODYS_NOTCHES), "CC", "C", "D")
+LETTERS = ("AAA", *_MOODYS_GRADES, "D")
 _OTHER_SPELLINGS = {
     "CCC": ("CCC/C", "CCC-C", "CCC/CC", "CCCTOC", "CAA-C", "CAA/C", "CS"),
     "CC": ("CA", "CA-C", "CA/C"),
@@ -123,3 +124,10 @@ def find_grade(label: str, grades: Sequence[str], pds: Sequence[float]) -> int |
     if "D" in places.ratings and pds[places.ratings["D"]] < 1:
         return places.names.get(name_key(label))
     return find_state(label, grades) if label else None
+
+
+def letter_grade(label: str, own_grades: Mapping[str, str]) -> str | None:
+    """One of LETTERS, or NR; None for no agency's rating. `own_grades` give the ratings of the bank's own."""
+    stands_for = {name_key(grade): rating for grade, rating in own_grades.items()}
+    notch = notch_of(stands_for.get(name_key(label), label))
+    return "CCC" if notch in ("CC", "C") else notch and notch.rstrip("+-")

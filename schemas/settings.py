@@ -9,9 +9,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 
 from ballast.schemas import limits
 from ballast.schemas.asset_classes import AssetClass
-from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
+from ballast.schemas.contracts import CONTRACTS, feed_kind
 from ballast.schemas.credentials import check_options, no_credentials
 from ballast.schemas.errors import suggestion
+from ballast.schemas.ratings import agency_rating
 from ballast.schemas.records.base import Figures
 
 if TYPE_CHECKING:
@@ -188,7 +189,9 @@ class Irc(Factors):
     importance_sampling: bool = _setting(True, "Draw bad years more often, and weight them")
     tolerance: Positive = _setting(0.02, "Warn when the 95% interval reaches further than this share of IRC")
     asset_correlation: Literal["basel"] | Correlation = _setting("basel", "ρ of positions that state none")
-    copula: Literal["gaussian", "student_t"] = _setting("gaussian", "Joint law of the asset returns")
+    copula: Literal["gaussian", "student_t", "student_t_factors"] = _setting(
+        "gaussian", "Joint law of the asset returns; the last is Student's in the factors alone"
+    )
     degrees_of_freedom: float = _setting(8.0, "Of the Student-t copula", ge=2, le=1000)
     lgd_model: Literal["fixed", "beta"] = _setting("fixed", "`beta` draws LGD, tied to the systematic factor")
     lgd_dispersion: float = _setting(0.25, "Variance of a beta LGD, as a share of LGD·(1 − LGD)", ge=0.01, le=0.9)
@@ -200,8 +203,8 @@ class Irc(Factors):
     recovery_on: Literal["face", "value"] = _setting("face", "What a bond recovers a share of")
     mode: Literal["constant_level", "constant_position"] = _setting("constant_level", "Rebalance, or hold a year")
     revaluation: Literal["instant", "horizon"] = _setting("instant", "When a migrated position is valued")
-    maturing: Literal["dated", "pro_rata"] = _setting(
-        "dated", "A default has a time; or each default pays an expiring hedge's share of the period"
+    maturing: Literal["dated", "pro_rata", "ignored"] = _setting(
+        "dated", "A default has a time; or pays an expiring hedge's share of the period; or no hedge expires"
     )
     split_horizons: Literal["longest", "separate"] = _setting(
         "longest", "An issuer's positions all take its longest liquidity horizon, or each its own"
@@ -216,6 +219,27 @@ class Irc(Factors):
     not_rated: Literal["pro_rata", "stay", "downgrade", "default"] = _setting("pro_rata", "Where NR's share goes")
     missing_is_not_rated: bool = _setting(False, "The matrix omits NR: what a row lacks of 100% is NR")
     unrated: str | None = _setting(None, "Rating of unrated positions, which are refused without it")
+    migration: bool = _setting(True, "Sensitivity: `false` leaves the losses from defaults alone")
+    factor_weight_shift: float = _setting(
+        0.0, "Sensitivity: added to each issuer's √ρ, within 0 and √0.999", ge=-1, le=1
+    )
+    factor_correlations: Literal["own", "one", "zero"] = _setting(
+        "own", "Sensitivity: between factors, with each ρ held"
+    )
+    flat_correlation: Correlation | None = _setting(
+        None, "Sensitivity: of every pair of issuers, whatever else is given"
+    )
+    recovery_shift: float = _setting(
+        0.0, "Sensitivity: added to each recovery rate, with today's values held", ge=-1, le=1
+    )
+    pd_factor: Positive = _setting(1.0, "Sensitivity: factor on each PD, after its floor")
+    pd_shift: float = _setting(0.0, "Sensitivity: then added to each PD", ge=-0.1, le=0.1)
+
+    @model_validator(mode="after")
+    def _factors_have_a_variance(self) -> Self:
+        if self.copula == "student_t_factors" and self.degrees_of_freedom <= 2:
+            raise ValueError("student_t_factors needs more than 2 degrees_of_freedom")
+        return self
 
 
 class Drc(Factors):
@@ -226,6 +250,38 @@ class Drc(Factors):
     engine: Literal["monte_carlo", "exact"] = _setting("monte_carlo", "In place of IRC's")
     pd_floor: Floor = _setting(0.0003, "Lowest one-year PD")
     class_pd_floors: dict[str, Floor] = _setting({}, "Another floor by `issuer_class`")
+    standardised: bool | None = _setting(
+        None, "Add the standardised charge to the regulatory view; with `daily` if absent"
+    )
+    rules: Literal["eu", "basel"] = _setting("eu", "Whose risk weights the standardised charge takes")
+    zero_weight: list[str] = _setting(
+        [], "Further issuers, or values of `issuer_class`, with a standardised weight of 0"
+    )
+    grades: dict[str, str] = _setting({}, "The agency rating that each of the bank's own grades stands for there")
+    equity_months: Literal[3, 12] = _setting(12, "The maturity that shares have there")
+
+    @field_validator("grades")
+    @classmethod
+    def _are_agency_ratings(cls, grades: dict[str, str]) -> dict[str, str]:
+        for grade, rating in grades.items():
+            if agency_rating(rating) is None:
+                raise ValueError(f"'{rating}', for {grade}, is no agency's rating. Use one such as BBB, or NR")
+        return grades
+
+
+class Calibration(Section):
+    use: str = _setting("none", "The stored calibration that the book adopts: `none`, `latest` or a run id")
+    source: Literal["equity", "defaults"] = _setting("equity", "Which of its estimates")
+    by_issuer: bool = _setting(True, "Each issuer takes its own loading, and not the book's correlation")
+    applies_to: list[Literal["irc", "drc", "credit"]] = _setting(
+        ["irc", "drc", "credit"], "The risks that adopt it", min_length=1
+    )
+    max_age_days: int = _setting(366, "Warn when the adopted calibration is older", ge=0)
+    return_months: int = _setting(12, "Horizon of the overlapping equity returns", ge=1, le=24)
+    years: int = _setting(10, "Length of the window of prices", ge=1, le=100)
+    min_years: Positive = _setting(3.0, "An issuer with less of the window takes its sector's and region's loading")
+    clean: bool = _setting(True, "Leave out spikes, splits and prices that stand still")
+    seed: Seed = _setting(1, "Seed of the simulated histories behind the intervals")
 
 
 Axis = Literal["pd", "lgd", "correlation", "maturity_years"]
@@ -372,7 +428,7 @@ class Stress(Section):
     scenarios: dict[str, Scenario] = _setting({}, "The bank's scenarios, by name")
 
 
-_NEEDS = {"positions": MATRIX, "factor_correlation": "factor_loadings", "ec_grid": "loans", "spreads": "risk_free"}
+_NEEDS = {"factor_correlation": "factor_loadings", "ec_grid": "loans", "spreads": "risk_free"}
 
 
 class Settings(Section):
@@ -389,6 +445,7 @@ class Settings(Section):
     irc: Irc = Irc()
     drc: Drc = Drc()
     credit: Credit = Credit()
+    calibration: Calibration = Calibration()
     aggregation: Aggregation = Aggregation()
     quality: Quality = Quality()
     schedule: Schedule = Schedule()

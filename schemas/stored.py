@@ -12,7 +12,7 @@ class RunFacts(TypedDict):
     """What the ledger says of a run, so that runs can be listed and history read without opening them."""
 
     kind: str
-    """`daily`, `trial`, `stress` or `grid`."""
+    """`daily`, `trial`, `stress`, `grid` or `calibration`."""
     as_of: str
     currency: str
     book: str | None
@@ -115,6 +115,7 @@ class RunOptions(TypedDict):
     """What was asked of the flow, beside the settings."""
 
     evidence: bool
+    supervisory: NotRequired[bool]
     read_as_1_0: NotRequired[bool]
     """A restatement reads its files with the columns that the original run's version knew."""
 
@@ -132,6 +133,8 @@ class Provenance(TypedDict):
     """The view of `EarlierRuns`."""
     code: dict[str, str]
     """The versions of Ballast, Python and the libraries, and under `sha256` the hash of the source."""
+    restates: NotRequired[str]
+    """The run whose stored files and settings it was made from."""
     cautions: NotRequired[list[str]]
     """Its warnings of how it came to be run, such as late on undated feeds. A restatement keeps them."""
 

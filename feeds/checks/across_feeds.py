@@ -12,12 +12,13 @@ from ballast.feeds.checks.issuer_classes import check_matrix_is_used
 from ballast.feeds.checks.loans import check_loans
 from ballast.feeds.checks.lookups import is_blank_or_among
 from ballast.feeds.checks.positions import check_positions, describe_positions
+from ballast.feeds.checks.standardised import check_for_standardised
 from ballast.feeds.reading.problems import BadCells, Problem
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.contracts import MATRIX, feed_kind
 
 
-def check_across(readings: Readings, as_of: date) -> dict[str, Reading]:
+def check_across(readings: Readings, as_of: date, standardised: bool = False) -> dict[str, Reading]:
     """The readings with their further faults, and the grid without the columns that are no axis.
 
     A rule that needs an unreadable feed is passed over: that feed's own fault already stops the run.
@@ -27,7 +28,7 @@ def check_across(readings: Readings, as_of: date) -> dict[str, Reading]:
     checked = dict(readings)
     matrices_readable = all(feed in tables for feed in readings if feed_kind(feed) == MATRIX)
     if "positions" in tables and matrices_readable:
-        checked |= _check_trading_book(checked, today)
+        checked |= (check_for_standardised if standardised else _check_trading_book)(checked, today)
     if "loans" in tables:
         checked["loans"] = checked["loans"].with_problems(check_loans(checked, today))
     if "ec_grid" in tables:

@@ -47,12 +47,17 @@ class _Admitted:
     set_aside: pd.DataFrame | None = None
 
 
-def validate(readings: Readings, as_of: date, previous: Mapping[str, FeedFacts]) -> Result[Quality]:
-    """The clean tables and each feed's facts, or `Rejected` with every error. `previous` is the last run's facts."""
+def validate(
+    readings: Readings, as_of: date, previous: Mapping[str, FeedFacts], standardised: bool = False
+) -> Result[Quality]:
+    """The clean tables and each feed's facts, or `Rejected` with every error. `previous` is the last run's facts.
+
+    With `standardised` the positions need to be fit for that charge alone.
+    """
     for reading in readings.values():
         _check_graded_rules(reading.settings)
     readings = {feed: run_expectations(reading) for feed, reading in readings.items()}
-    readings, curves = _with_curves_checked(readings, as_of)
+    readings, curves = _with_curves_checked(readings, as_of, standardised)
     fx = readings["fx"].table if "fx" in readings else None
     feeds = {feed: _admit(reading, fx, as_of, previous.get(feed)) for feed, reading in readings.items()}
 
@@ -72,9 +77,11 @@ def validate(readings: Readings, as_of: date, previous: Mapping[str, FeedFacts])
     return Result.of(quality, tables, [str(fault) for fault in faults])
 
 
-def _with_curves_checked(readings: Readings, as_of: date) -> tuple[dict[str, Reading], pd.DataFrame | None]:
+def _with_curves_checked(
+    readings: Readings, as_of: date, standardised: bool
+) -> tuple[dict[str, Reading], pd.DataFrame | None]:
     """The readings with the faults across feeds, and the curves that positions are priced on."""
-    checked = check_across(with_joined_curves(readings), as_of)
+    checked = check_across(with_joined_curves(readings), as_of, standardised)
     curves = checked.get("curves")
     if curves is not None:  # its faults go back to the feed that it was made of
         checked[curves.feed] = replace(readings[curves.feed], faults=curves.faults)

@@ -31,7 +31,7 @@ def with_joined_curves(readings: Readings) -> dict[str, Reading]:
     if "risk_free" in part.table:
         twice = FeedProblem("the book has a risk_free feed too", "Remove that, or `ignore` this", column="risk_free")
         return {**readings, "curves": part.with_problems([twice])}
-    states = [state for state in matrix_states(readings) if state != "D"]
+    states = [state for state in matrix_states(readings, part.settings) if state != "D"]
     return {**readings, "curves": part.with_table(_joined(base.table, part.table, states))}
 
 

@@ -79,7 +79,7 @@ def check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp) 
     yield from _check_recovery(book)
     yield from _check_schedule(book)
     if "maturity" in book.table:
-        yield from _check_maturities(book, reading, today)
+        yield from check_maturities(book, reading, today)
     yield from check_quotes(reading)
     yield from check_market_values(reading, book.is_priced & (book.products != "cds"))
 
@@ -151,7 +151,7 @@ def _check_schedule(book: TradingBook) -> Iterator[Problem]:
         yield BadCells(uneven, "coupons_per_year", cause, "Use 1, 2, 3, 4, 6 or 12")
 
 
-def _check_maturities(book: TradingBook, reading: Reading, today: pd.Timestamp) -> Iterator[Problem]:
+def check_maturities(book: TradingBook, reading: Reading, today: pd.Timestamp) -> Iterator[Problem]:
     maturities = book.table["maturity"]
     matured = (maturities < today) & ~book.is_equity & ~book.in_default
     cure = "Remove the position, or correct --as-of"

@@ -49,6 +49,8 @@ def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
     if reading.feed == "var":
         zero_today = (table["var"] == 0) & (table["date"] == today)
         yield BadCells(zero_today, "var", "makes no capital", "Check that the VaR was computed", rule="zero_var")
+    if reading.feed == "default_history":
+        yield from _check_default_counts(table)
     yield from _check_controls(reading, table)
 
 
@@ -98,6 +100,12 @@ def _check_horizons_are_months(reading: Reading, months: pd.Series) -> Iterator[
     if not reading.has_unit(name) and months.max() <= 1 and months.dropna().isin([0.25, 0.5, 0.75, 1]).all():
         cure = f"If these are years, {scale_advice(reading.feed, reading.options, name, 'years')}"
         yield BadCells(months < 1, name, "is taken as months", cure, rule="term_unit", separable=False)
+
+
+def _check_default_counts(table: pd.DataFrame) -> Iterator[Problem]:
+    for name in ("year", "obligors", "defaults"):
+        yield BadCells(table[name] % 1 > 0, name, "is not a whole number", "Give counts, and not rates")
+    yield BadCells(table["defaults"] > table["obligors"], "defaults", "is more than the obligors", "Correct one")
 
 
 def _check_defaulted_blanks(table: pd.DataFrame) -> Iterator[Problem]:

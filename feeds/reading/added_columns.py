@@ -17,8 +17,8 @@ from ballast.schemas.columns import Column
 from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
 from ballast.schemas.errors import DataError
 from ballast.schemas.names import name_key
-from ballast.schemas.ratings import agency_rating, find_state
-from ballast.schemas.settings import Feed
+from ballast.schemas.ratings import LETTERS, agency_rating, find_state
+from ballast.schemas.settings import Feed, Settings
 
 AddedColumns = dict[Column, int]
 """Each added column, with its place in the file."""
@@ -46,10 +46,10 @@ def added_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColum
 def _own_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColumns:
     """The positions' values and the curves by the matrices' states, or the grid's further axes."""
     if reading.feed == "positions":
-        places = _columns_by_state(sheet, reading.options, matrix_states(known), _VALUE_HEADER)
+        places = _columns_by_state(sheet, reading.options, matrix_states(known, reading.settings), _VALUE_HEADER)
         return {Column(f"value_{state}", "amount"): index for state, index in places.items()}
     if reading.feed == "curves":
-        live_states = [state for state in matrix_states(known) if state != "D"]
+        live_states = [state for state in matrix_states(known, reading.settings) if state != "D"]
         places = _columns_by_state(sheet, reading.options, live_states, _CURVE_HEADER)
         return {Column(state, "fraction", blank_ok=False, low=-0.1, high=1): index for state, index in places.items()}
     if reading.feed == "ec_grid":
@@ -57,8 +57,10 @@ def _own_columns(sheet: Sheet, reading: Reading, known: Readings) -> AddedColumn
     return {}
 
 
-def matrix_states(known: Readings) -> list[str]:
-    """The states of all matrices, each once."""
+def matrix_states(known: Readings, settings: Settings) -> list[str]:
+    """The states of all matrices, each once. Positions with no matrix take the letter grades."""
+    if "positions" in settings.feeds and MATRIX not in settings.feeds:
+        return list(LETTERS)
     matrices = [reading for feed, reading in known.items() if feed_kind(feed) == MATRIX]
     return list(dict.fromkeys(state for matrix in matrices for state in matrix.facts.states or ()))
 

@@ -38,6 +38,8 @@ def wide_columns(sheet: Sheet, reading: Reading) -> WideColumns:
     """Empty for a table that has one row a record already."""
     if reading.feed == "ec_grid":
         return _columns_by_node(sheet, reading)
+    if reading.feed == "equity_prices":
+        return _columns_by_issuer(sheet, reading)
     if reading.feed in _FEEDS_BY_DESK and reading.options.across == "desk":
         return _columns_by_desk(sheet, reading)
     if reading.options.across not in (None, "component"):
@@ -63,6 +65,25 @@ def _columns_by_desk(sheet: Sheet, reading: Reading) -> WideColumns:
     if not desks:
         raise DataError.of("it has no column of figures for a desk", "Remove `across`")
     return {reading.contract.amount: desks}
+
+
+def _columns_by_issuer(sheet: Sheet, reading: Reading) -> WideColumns:
+    """Prices with no column of issuers' names: every column but the date is an issuer's."""
+    ours = map_columns(sheet.headers, reading.contract, reading.options.mapped)
+    has_names = "issuer" in ours and ("price" in ours or ours["issuer"] not in _columns_of_figures(sheet, ()))
+    if has_names or "issuer" in reading.options.defaults or "date" not in ours:
+        return {}
+    issuers: dict[str, int] = {}
+    for index, header in enumerate(sheet.headers):
+        is_a_name = header.strip() and not header.startswith(IGNORED_PREFIX) and index != ours["date"]
+        if is_a_name and issuers.setdefault(header.strip(), index) != index:
+            raise DataError.of(f"two columns are the issuer {header.strip()}", "`ignore` one")
+    return {"price": issuers} if issuers else {}
+
+
+def axis_of(reading: Reading) -> str:
+    """What the headers of a wide table's columns are."""
+    return "issuer" if reading.feed == "equity_prices" else reading.options.across or "component"
 
 
 def _columns_of_figures(sheet: Sheet, but: Collection[int]) -> list[int]:
@@ -165,7 +186,7 @@ def lengthen(sheet: Sheet, wide: WideColumns, axis: str) -> Sheet:
 
 def _stacked_header(ours: str, headers: list[str]) -> str:
     """Our name, with the unit that the stacked columns' headers state."""
-    if ours == "rate":  # the per cent in a grid's headers belongs to its axis
+    if ours in ("rate", "price"):  # the per cent in a grid's headers belongs to its axis, and brackets to a name
         return ours
     remarks = {split_header(header).remark for header in headers}
     if len(remarks) > 1:

@@ -26,7 +26,7 @@ def read_market_data(reading: Reading, sheet: Sheet, as_of: date, known: Reading
     try:
         ignored = {find_column(sheet.headers, name) for name in reading.options.ignore}
         headers = [IGNORED_PREFIX if index in ignored else header for index, header in enumerate(sheet.headers)]
-        layout = find_layout(replace(sheet, headers=headers), reading, matrix_states(known))
+        layout = find_layout(replace(sheet, headers=headers), reading, matrix_states(known, reading.settings))
         if reading.feed == "curves":
             _refuse_other_feeds(sheet, layout)
         if _is_as_the_contract_has_it(sheet, layout, reading.feed):
@@ -99,7 +99,7 @@ def _with_layout(reading: Reading, sheet: Sheet, layout: MarketLayout) -> Readin
 
 def _plainly(reading: Reading, known: Readings) -> Reading:
     """The reading without the settings that were about the file's own layout."""
-    states = matrix_states(known)
+    states = matrix_states(known, reading.settings)
 
     def remains(ours: str) -> bool:
         label = label_of(ours, reading.feed, states)

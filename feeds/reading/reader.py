@@ -86,7 +86,7 @@ def _header_scorer(reading: Reading, known: Readings) -> HeaderScorer | None:
     """None for a matrix, whose own labels name its columns."""
     contract, options = reading.contract, reading.options
     if reading.feed in MARKET_DATA:
-        states = matrix_states(known)
+        states = matrix_states(known, reading.settings)
         return partial(market_header_score, feed=reading.feed, contract=contract, options=options, states=states)
     return partial(header_score, contract=contract, options=options) if contract.columns else None
 

@@ -14,6 +14,7 @@ from ballast.feeds.reading.prices import without_priced_amounts
 from ballast.feeds.reading.problems import BadCells
 from ballast.feeds.reading.scales import rating_scales
 from ballast.feeds.reading.understanding import Readings
+from ballast.schemas.ratings import LETTERS
 
 STATE_VALUES = "^value_"  # the columns with a position's own value in each state
 ALL_VALUES = "^(market_value$|value_)"  # those, and its value today
@@ -75,7 +76,8 @@ class StatedSigns:
         every_row = np.ones(len(self.table), bool)
         others = [(reading.facts.states or (), every_row) for reading in self.known.values()]
         own = [(scale.states, scale.applies.to_numpy(bool)) for scale in rating_scales(self.table, self.known)]
-        return [(states, rows) for states, rows in (*others, *own) if states]
+        letters = [state for state in LETTERS if f"value_{state}" in self.table]  # for a book with no matrix
+        return [(states, rows) for states, rows in (*others, *own) if states] or [(letters or LETTERS, every_row)]
 
     @cached_property
     def _default_loss_signs(self) -> tuple[np.ndarray, np.ndarray]:

@@ -21,7 +21,7 @@ from ballast.feeds.reading.headers import (
     split_header,
 )
 from ballast.feeds.reading.holidays import without_holidays
-from ballast.feeds.reading.layouts import WideColumns, lengthen, wide_columns
+from ballast.feeds.reading.layouts import WideColumns, axis_of, lengthen, wide_columns
 from ballast.feeds.reading.missing_columns import check_column_settings, lacking_columns, report_missing_columns
 from ballast.feeds.reading.number_columns import NumberReader
 from ballast.feeds.reading.numerals import Numerals, rescale
@@ -48,7 +48,7 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
         if wide:  # its totals and notes must go before its rows are repeated
             data = find_data_rows(sheet, _wide_places(sheet, reading, wide), reading.contract, options)
             reading = data.recorded_in(reading)
-            sheet = lengthen(data.sheet, wide, options.across or "component")
+            sheet = lengthen(data.sheet, wide, axis_of(reading))
             data = replace(data, sheet=sheet, units={}, closing_total=None)
 
         reading, places = _find_columns(reading, sheet, known)

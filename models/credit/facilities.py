@@ -5,11 +5,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ballast.models.calibration.lookup import calibrated_correlations
 from ballast.models.credit.asset_classes import class_correlations
 from ballast.models.credit.grades import GradeScale
 from ballast.models.credit.loadings import OwnLoadings
 from ballast.models.frames import UNASSIGNED, exchange_rates, is_among, numbers, texts
 from ballast.schemas import asset_classes
+from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import DataError, some
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
@@ -42,7 +44,7 @@ def prepare_facilities(tables: Tables, settings: Settings, as_of: date) -> pd.Da
         "ead": ead * fx,
         "pd": probability,
         "lgd": numbers(loans, "lgd"),
-        "own_correlation": _own_correlations(loans, OwnLoadings.of(tables, settings.credit)),
+        "own_correlation": _own_correlations(loans, tables, settings),
         "maturity_years": maturity,
         "defaulted": probability >= 1,
     }
@@ -104,9 +106,13 @@ def _pds(loans: pd.DataFrame, tables: Tables, settings: Settings) -> np.ndarray:
     return probability
 
 
-def _own_correlations(loans: pd.DataFrame, loadings: OwnLoadings | None) -> np.ndarray:
-    """By the obligor's loadings; else the loan's `correlation`; else NaN."""
+def _own_correlations(loans: pd.DataFrame, tables: Tables, settings: Settings) -> np.ndarray:
+    """By the obligor's loadings; else the loan's `correlation`; else, if not retail, a calibration's; else NaN."""
     stated = numbers(loans, "correlation")
+    if CALIBRATED["credit"] in tables:
+        wanted = np.isnan(stated) & ~loans["retail"].to_numpy()
+        stated[wanted] = calibrated_correlations(loans[wanted], "obligor", tables[CALIBRATED["credit"]])
+    loadings = OwnLoadings.of(tables, settings.credit)
     if loadings is None:
         return stated
     implied = loadings.correlations(loans)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
+from ballast.models.engine import student_factors
 from ballast.models.engine.kernel import LANE, RECOVERY_GRID, SCHEDULES
 from ballast.models.engine.sampling import FactorSet, Sampling, student_scale
 
@@ -92,7 +93,7 @@ class Legs:
     def has_random_lgd(self) -> bool:
         return self.recoveries.shape[1] > 0
 
-    def thresholds(self, degrees_of_freedom: float | None = None) -> np.ndarray:
+    def thresholds(self, sampling: Sampling | None = None) -> np.ndarray:
         """The asset returns that part the states, shaped (legs, states − 1): Φ⁻¹ of the cumulative probability.
 
         Each is computed from its nearer tail, where the probability has all its digits.
@@ -100,13 +101,18 @@ class Legs:
         below = np.cumsum(self.probabilities, axis=1)[:, :-1]
         above = np.cumsum(self.probabilities[:, ::-1], axis=1)[:, -2::-1]
         tail = np.maximum(np.minimum(below, above), 0)
-        distance = -(stdtrit(degrees_of_freedom, tail) if degrees_of_freedom else ndtri(tail))
+        if sampling is None or not (nu := sampling.degrees_of_freedom):
+            distance = -ndtri(tail)
+        elif sampling.factors_only:
+            distance = -student_factors.lower_quantiles(tail, self.correlation, nu)
+        else:
+            distance = -stdtrit(nu, tail)
         return np.where(tail > 0, distance, np.inf) * np.where(below < above, -1, 1)
 
     def for_kernel(self, sampling: Sampling) -> tuple[np.ndarray, ...]:
         """The arrays in the kernel's types, with states that are never reached filling its last lane."""
         padding = -self.losses.shape[1] % LANE
-        thresholds = np.sort(self.thresholds(sampling.degrees_of_freedom), axis=1)
+        thresholds = np.sort(self.thresholds(sampling), axis=1)
         thresholds = np.pad(thresholds, ((0, 0), (0, padding + 1)), constant_values=np.inf)
         migrates = (self.losses * self.probabilities)[:, 1:].any(axis=1)
         typed = (
@@ -139,7 +145,10 @@ class Legs:
         −c = −√(ρ·lgd_correlation) is the correlation of that driver with the asset return.
         """
         nu = sampling.degrees_of_freedom
-        by_leg = np.column_stack([self.thresholds(nu)[:, 0], np.sqrt(self.correlation * sampling.lgd_correlation)])
+        default = self.thresholds(sampling)[:, 0]
+        if nu and sampling.factors_only:
+            return student_factors.recovery_odds(default, self.correlation, sampling.lgd_correlation, nu)
+        by_leg = np.column_stack([default, np.sqrt(self.correlation * sampling.lgd_correlation)])
         distinct, which = np.unique(by_leg, axis=0, return_inverse=True)
         threshold, link = distinct[:, :1], distinct[:, 1:]
         density = np.exp(-(RECOVERY_GRID**2) / 2)

@@ -31,7 +31,7 @@ def quarterly_draws(words: np.ndarray, key: np.ndarray) -> np.ndarray:
 def bucket_losses(legs: Legs, sampling: Sampling) -> dict[int, np.ndarray]:
     """Each bucket's one-year loss on every path."""
     drawn = draw_paths(legs.factors, sampling, np.arange(sampling.paths))
-    thresholds = legs.thresholds(sampling.degrees_of_freedom)
+    thresholds = legs.thresholds(sampling)
     tie = sampling.lgd_correlation
     totals = {bucket: np.zeros(sampling.paths) for bucket in legs.buckets}
     for leg, bucket in enumerate(legs.bucket):

@@ -30,6 +30,7 @@ class Sampling:
     one_period: bool = False
     degrees_of_freedom: float | None = None  # of the Student-t copula; None for the Gaussian
     lgd_correlation: float = 0.0
+    factors_only: bool = False  # the factors alone are Student's, with unit variance, and own shocks stay normal
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,8 @@ def draw_paths(factors: FactorSet, sampling: Sampling, paths: np.ndarray) -> Dra
     if factors.root:
         mixed = _combine(np.array(factors.root).astype(np.float32), values.reshape(1, len(values), -1))
         values = mixed.reshape(values.shape)
+    if nu and sampling.factors_only:
+        values, scales = values * (scales * np.sqrt((nu - 2) / nu)).astype(np.float32), np.ones_like(scales)
     return Draws(words, values, scales.astype(np.float32), weights)
 
 

@@ -16,6 +16,7 @@ from ballast.models.irc.adjustments import adjustments_of
 from ballast.models.irc.contributions import break_down
 from ballast.models.irc.measures import charge_at, charge_warnings, check_engine, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, assemble_portfolio
+from ballast.models.irc.sensitivities import moved_pds
 from ballast.models.irc.trading_book import TradingBook, factor_model, trading_book
 from ballast.models.irc.valuation import value_book
 from ballast.schemas.names import name_key
@@ -30,12 +31,8 @@ def default_risk_charge(
     tables: Tables, settings: Settings, as_of: date, runner: Runner = IN_PROCESS
 ) -> Result[DefaultRiskCharge]:
     """DRC of the `positions` table. What `[drc]` does not set comes from `[irc]`."""
-    model = _model_settings(settings)
-    book = trading_book(tables, settings.but(irc=model), default_only=True)
-    factors = factor_model(book, tables, model)
-    book = _with_pd_floors(book, settings.drc)
-    portfolio = assemble_portfolio(book, factors, value_book(book, tables, model, as_of), model, as_of)
-
+    model = model_settings(settings)
+    portfolio = drc_portfolio(tables, settings, as_of)
     check_engine(portfolio, model)
     losses = loss_distributions(portfolio, simulate(portfolio.legs, portfolio.sampling, runner), model, runner)
     breakdown = break_down(portfolio, losses, CONFIDENCE, runner)
@@ -58,7 +55,17 @@ def default_risk_charge(
     return Result.of(charge, detail | adjustments.tables, warnings)
 
 
-def _model_settings(settings: Settings) -> Irc:
+def drc_portfolio(tables: Tables, settings: Settings, as_of: date) -> Portfolio:
+    model = model_settings(settings)
+    book = trading_book(tables, settings.but(irc=model), default_only=True)
+    factors = factor_model(book, tables, model)
+    book = _with_pd_floors(book, settings.drc)
+    book = replace(book, issuers=book.issuers.assign(pd=moved_pds(book.issuers["pd"].to_numpy(), model)))
+    return assemble_portfolio(book, factors, value_book(book, tables, model, as_of), model, as_of)
+
+
+def model_settings(settings: Settings) -> Irc:
+    """IRC's settings, as DRC runs with them."""
     drc = settings.drc
     return settings.irc.but(
         sector_share=drc.sector_share,

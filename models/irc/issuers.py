@@ -31,6 +31,7 @@ class Issuers:
     own_pd                                  NaN where it has none, stated or interpolated
     pd                                      for one year: its own, or else its rating's
     quoted_state                            the state at which its positions' market values were quoted
+    is_unrated                              whether some position of it takes the rating of the unrated
     asset_correlation                       NaN where no position states one
     """
 
@@ -71,6 +72,7 @@ def describe_issuers(positions: pd.DataFrame, tables: Tables, settings: Irc) -> 
     issuers["own_pd"] = pds.groupby(by_issuer).max().clip(lower=settings.pd_floor)
     warnings += _disagreement(positions, pds, "PD", "The highest is used")
 
+    issuers["is_unrated"] = (labels != texts(positions, "rating", "NR")).groupby(by_issuer).any()
     issuers["quoted_state"] = np.where(issuers["own_pd"] >= 1, default_states(issuers, matrices), worst_states)
     warnings += _surprising_pds(issuers, matrices)
     worst_notches = pd.Series(notch_places(labels), positions.index).groupby(by_issuer).max().to_numpy()

@@ -90,7 +90,7 @@ def assemble_portfolio(
     )
     legs, leg = _empty_legs(book, factors, holdings)
     held = _Holdings(holdings["position"].to_numpy(int), leg, losses)
-    life = lifetimes(holdings, as_of)
+    life = np.ones(len(holdings)) if settings.maturing == "ignored" else lifetimes(holdings, as_of)
     if settings.maturing == "dated":
         legs, held = _with_dated_defaults(legs, held, life)
         expiring = held.position[legs.dated[held.leg]]
@@ -117,7 +117,8 @@ def _sampling(settings: Irc) -> Sampling:
         seed=settings.seed,
         importance=settings.importance_sampling,
         one_period=settings.mode == "constant_position",
-        degrees_of_freedom=settings.degrees_of_freedom if settings.copula == "student_t" else None,
+        degrees_of_freedom=settings.degrees_of_freedom if settings.copula != "gaussian" else None,
+        factors_only=settings.copula == "student_t_factors",
         lgd_correlation=settings.lgd_correlation,
     )
 

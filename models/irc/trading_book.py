@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ballast.models import basel
+from ballast.models.calibration.lookup import calibrated_correlations
 from ballast.models.factors import FactorModel, own_factors, standard_factors
 from ballast.models.frames import exchange_rates, keys, numbers, texts
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.issuers import Matrices, default_states, describe_issuers
+from ballast.models.irc.sensitivities import moved_factors, sensitivity_warnings, with_moved_pds
+from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import counted
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Irc, Settings
@@ -70,13 +73,16 @@ def trading_book(tables: Tables, settings: Settings, default_only: bool = False)
     if settings.irc.split_horizons == "longest":
         # A quarter's default and the year's are different events, so only one horizon makes an issuer default as one.
         positions["bucket"] = positions.groupby("group")["own_bucket"].transform("max")
+    matrices = issuers.matrices
+    if not default_only:  # DRC has floors of its own to apply first
+        alive, matrices = with_moved_pds(alive, matrices, settings.irc)
     return TradingBook(
         positions.assign(spread_scale=1.0),
         pd.concat(excluded, ignore_index=True)[_EXCLUDED_COLUMNS],
         alive.assign(group=positions.groupby("key")["group"].first()),
-        issuers.matrices,
+        matrices,
         default_only,
-        issuers.warnings,
+        (*issuers.warnings, *sensitivity_warnings(settings.irc)),
     )
 
 
@@ -95,13 +101,23 @@ def liquidity_buckets(positions: pd.DataFrame, settings: Irc) -> np.ndarray:
 
 def factor_model(book: TradingBook, tables: Tables, settings: Irc) -> FactorModel:
     """The issuers' factors and correlations: the bank's own loadings, or else global, sector and region factors."""
+    return moved_factors(_stated_factors(book, tables, settings), settings)
+
+
+def _stated_factors(book: TradingBook, tables: Tables, settings: Irc) -> FactorModel:
     issuers = book.issuers
     if "factor_loadings" in tables:
         return own_factors(issuers["issuer"], tables["factor_loadings"], tables.get("factor_correlation"))
     general = settings.asset_correlation
     unstated = basel.asset_correlation(issuers["pd"]) if isinstance(general, str) else general
-    model = standard_factors(issuers, numbers(issuers, "asset_correlation", unstated), settings)
     warnings = []
+    if (calibrated := CALIBRATED["drc" if book.default_only else "irc"]) in tables:
+        unstated = calibrated_correlations(issuers, "issuer", tables[calibrated])
+        if stated := int(issuers["asset_correlation"].count()):
+            warnings.append(
+                f"{counted(stated, 'issuer')} with a stated asset_correlation, which the calibration leaves."
+            )
+    model = standard_factors(issuers, numbers(issuers, "asset_correlation", unstated), settings)
     for column, share in (("sector", settings.sector_share), ("region", settings.region_share)):
         blank = int((issuers[column] == "").sum())
         if share and blank:

@@ -90,7 +90,9 @@ def value_book(book: TradingBook, tables: Tables, settings: Irc, as_of: date) ->
     warnings = list(valuation_warnings(positions, default, outweighed, settings))
     if settings.recovery_on == "face" and not book.default_only:
         warnings += floor_warnings(positions, default, losses)
-    return Valuation(holdings, value, quoted_value, losses, default, default.lgd, tuple(warnings))
+    mean_lgd = np.clip(default.lgd - settings.recovery_shift, 0, 1) if settings.recovery_shift else default.lgd
+    losses = losses if settings.migration else np.zeros_like(losses)
+    return Valuation(holdings, value, quoted_value, losses, default, mean_lgd, tuple(warnings))
 
 
 def _markets(

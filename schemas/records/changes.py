@@ -24,6 +24,7 @@ DRIVERS = {
     "loan_volume": "Loan volume",
     "loan_quality": "Loan quality",
     "grid": "Capital grid",
+    "calibration": "Calibration of correlations",
     "other_capital": "Other risks",
     "settings": "Settings",
     "code": "Version of the code",

@@ -5,6 +5,7 @@ from typing import Literal
 
 from ballast.schemas.records.base import Record
 from ballast.schemas.records.market import Significance
+from ballast.schemas.records.standardised import StandardisedDrc
 
 Zone = Literal["green", "yellow", "red"]
 
@@ -72,6 +73,8 @@ class RegulatoryView(Record):
     stressed_var: RegulatoryCharge | None = None
     irc: RegulatoryCharge | None = None
     drc: RegulatoryCharge | None = None
+    standardised_drc: StandardisedDrc | None = None
+    """Of the day alone: it has no twelve-week mean."""
     total: float | None = None
     """VaR's, stressed VaR's and IRC's charges. DRC succeeds IRC, so the two are never added."""
     windows: Windows | None = None

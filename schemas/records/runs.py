@@ -3,13 +3,22 @@
 from collections.abc import Mapping, Sequence
 
 from ballast.schemas.records.base import Record
+from ballast.schemas.records.calibration import Adopted, CalibrationUsed, CapitalUnder, Correlations
 from ballast.schemas.records.changes import Explanation
 from ballast.schemas.records.credit import CreditCapital, FacilityWorkings, GridOrigin
 from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
 from ballast.schemas.records.market import MarketCapital
 from ballast.schemas.records.quality import FeedFacts, Quality
 from ballast.schemas.records.regulatory import RegulatoryView
-from ballast.schemas.records.stress import Evidence, JumpToDefault, ScenarioOutcome, TailYear
+from ballast.schemas.records.standardised import StandardisedPart
+from ballast.schemas.records.stress import (
+    Evidence,
+    JumpToDefault,
+    ReverseStress,
+    ScenarioOutcome,
+    Supervisory,
+    TailYear,
+)
 from ballast.schemas.records.table import CapitalTable
 
 
@@ -58,6 +67,7 @@ class DailyCapital(CapitalTable, Risks):
     """By business date, the run's own included."""
     quality: Quality
     explain: Explanation | None = None
+    calibration: CalibrationUsed | None = None
 
 
 class StressTest(DailyCapital):
@@ -67,12 +77,23 @@ class StressTest(DailyCapital):
     tail_year: TailYear | None = None
     scenarios: Mapping[str, ScenarioOutcome]
     evidence: Evidence | None = None
+    supervisory: Supervisory | None = None
+    reverse: Sequence[ReverseStress] | None = None
 
 
 class GridRebuild(Heading):
     """A new grid of credit capital rates."""
 
     grid: GridOrigin
+    quality: Quality
+
+
+class CalibrationRun(Heading):
+    """Correlations from the bank's data, and what each estimate would do to capital."""
+
+    correlation: Correlations
+    capital: Sequence[CapitalUnder] | None
+    """Null if the book has no position or loan, or their feeds are not fit on this date."""
     quality: Quality
 
 
@@ -84,6 +105,13 @@ class OneRisk(Heading):
     credit: CreditCapital | None = None
     drc: DefaultRiskCharge | None = None
     regulatory: RegulatoryView | None = None
+    calibration: CalibrationUsed | None = None
+
+
+class StandardisedOnly(Heading):
+    """The result of `ballast drc --standardised`."""
+
+    drc: StandardisedPart
 
 
 class OneFacility(Heading):
@@ -109,6 +137,7 @@ class EarlierRuns(Record):
     history: Mapping[str, Headline]
     previous: PreviousRun | None = None
     saved_grid: GridOrigin | None = None
+    calibration: Adopted | None = None
     rests_on: Mapping[str, str] | None = None
     """The id of the run that was in force for each of those dates. Format 1 does not say."""
 

@@ -146,3 +146,56 @@ class Evidence(Record):
     matrix: Sequence[RoundTrip] | None = None
     correlation: Sequence[ImpliedCorrelation] | None = None
     grid: GridComparison | None = None
+
+
+class IrcSensitivity(Record):
+    """IRC with one input changed. `settings` are the overrides with which `ballast irc` gives the same figure."""
+
+    group: str
+    shock: str
+    settings: Sequence[str]
+    irc: float
+    default_only: float
+    """With `irc.migration=false` too."""
+
+
+class DrcSensitivity(Record):
+    """The same for `ballast drc`, with `drc.lgd_model` as `beta` and as `fixed`."""
+
+    group: str
+    shock: str
+    settings: Sequence[str]
+    drawn_recoveries: float
+    mean_recoveries: float
+
+
+class Unrated(Record):
+    """The issuers that take the rating `irc.unrated`."""
+
+    issuers: int
+    share_of_issuers: float
+    share_of_exposure: float
+
+
+class Supervisory(Record):
+    """The supervisor's sensitivities. The first of each list is the base."""
+
+    irc: Sequence[IrcSensitivity]
+    drc: Sequence[DrcSensitivity]
+    unrated: Unrated
+    notes: Sequence[str]
+
+
+class ReverseStress(Record):
+    """The smallest shock of one kind under which the loss today and the capital exceed the available capital."""
+
+    shock: str
+    size: float | None
+    """A factor, a number of steps or a number of names. Null if none up to `searched_to` does it."""
+    searched_to: float
+    scenario: Mapping[str, object]
+    """As in `[stress.scenarios]`: at `size`, or else at `searched_to`."""
+    loss_plus_capital: float
+    headroom: float
+    headroom_just_short: float | None
+    """One step, a hundredth of a factor, or one name less."""

@@ -1,0 +1,1 @@
+"""Asset correlations from equity prices and from default counts."""
