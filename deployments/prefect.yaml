@@ -52,6 +52,16 @@ deployments:
       - cron: "0 23 1 * *"
         timezone: "{{ $BALLAST_TIMEZONE }}"
 
+  # Resume its schedule once the book has equity_prices or default_history.
+  - name: quarterly-calibration
+    entrypoint: ballast.flows.periodic.calibrate
+    work_pool: *pool
+    parameters: *book
+    schedules:
+      - cron: "0 22 1 1,4,7,10 *"
+        timezone: "{{ $BALLAST_TIMEZONE }}"
+        active: false
+
   - name: weekly-stress
     entrypoint: ballast.flows.periodic.stress
     work_pool: *pool

@@ -12,7 +12,12 @@ from ballast.schemas.errors import BallastError
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
-_KINDS = {"ballast-daily": "daily", "ballast-grid": "grid", "ballast-stress": "stress"}
+_KINDS = {
+    "ballast-daily": "daily",
+    "ballast-grid": "grid",
+    "ballast-stress": "stress",
+    "ballast-calibrate": "calibration",
+}
 
 
 def report_crash(flow: Flow[Arguments, Outcome], flow_run: FlowRun, state: State[object]) -> None:

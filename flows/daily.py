@@ -121,9 +121,10 @@ def _restate_run(book: str, run_id: str, kind: str, as_of: date, store: str | No
     with book_run(kind, book, as_of, store, overrides) as today:
         stale = today.store.run(run_id)
         checked = book_to_restate(stale, today.config.settings)
+        options = stale.manifest["options"]
         result: Result[DailyCapital]
         if kind == "stress":
-            result = run_scenarios(aside(checked), stale.manifest["options"]["evidence"], today.store)
+            result = run_scenarios(aside(checked), options["evidence"], today.store, options.get("supervisory", False))
         else:
             result = capital_explained(checked, today.store)
         return today.succeeded(publish(kind, aside(checked), result, today.store, restated=aside(stale)), of_book=False)

@@ -1,12 +1,13 @@
-"""The flows that run on other schedules than the daily one: the grid's rebuild, the stress tests, and the watch."""
+"""The flows that run on other schedules than the daily one: the grid, the calibration, stress tests and the watch."""
 
 from datetime import UTC, date, datetime
 
 from ballast.flows.book_run import book_run, bury_killed
 from ballast.flows.failures import report_overdue, what_is_known
 from ballast.flows.parameters import book_flow
+from ballast.schemas.errors import ConfigError, DataError
 from ballast.tasks.ingest import ingest_feeds, validate
-from ballast.tasks.periodic import build_grid, run_scenarios
+from ballast.tasks.periodic import build_grid, estimate_correlations, run_scenarios
 from ballast.tasks.publish import publish
 
 
@@ -29,14 +30,34 @@ def stress(
     store: str | None = None,
     overrides: list[str] | None = None,
     evidence: bool = False,
+    supervisory: bool = False,
 ) -> str:
-    """Run and publish the scenarios, with the validator's evidence if asked. Returns the run's id."""
+    """Run and publish the scenarios, with a validator's or a supervisor's figures if asked. Returns the run's id."""
     with book_run("stress", book, as_of, store, overrides) as today:
         cautions = today.cautions()
         feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits)
         checked = validate(feeds, today.config, today.as_of, today.store)
-        outcomes = run_scenarios(checked, evidence, today.store)
+        outcomes = run_scenarios(checked, evidence, today.store, supervisory)
         return today.succeeded(publish("stress", checked, outcomes, today.store, cautions))
+
+
+@book_flow("ballast-calibrate")
+def calibrate(
+    book: str, as_of: date | None = None, store: str | None = None, overrides: list[str] | None = None
+) -> str:
+    """Estimate correlations from the book's own data, and store them. Returns the run's id."""
+    overrides = [*(overrides or ()), "calibration.use=none"]  # capital is compared with that on the book's own settings
+    with book_run("calibration", book, as_of, store, overrides) as today:
+        cautions = today.cautions()
+        own_feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits, risk="calibration")
+        checked = validate(own_feeds, today.config, today.as_of, today.store)
+        if {"positions", "loans"} & today.config.settings.feeds.keys():
+            try:
+                other_feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits)
+                checked = validate(own_feeds | other_feeds, today.config, today.as_of, today.store)
+            except (ConfigError, DataError) as error:
+                cautions.append(f"The effect on capital is not shown: {str(error).splitlines()[0]}")
+        return today.succeeded(publish("calibration", checked, estimate_correlations(checked), today.store, cautions))
 
 
 @book_flow("ballast-watch", run_name="watch")

@@ -18,7 +18,7 @@ from ballast.store.standing import standing_of
 if TYPE_CHECKING:  # listing and verifying need none of these, and start faster without them
     import pandas as pd
 
-    from ballast.schemas.records.runs import DailyCapital, GridRebuild, StressTest
+    from ballast.schemas.records.runs import CalibrationRun, DailyCapital, GridRebuild, StressTest
     from ballast.store.store import Store
 
 MANIFEST = "manifest.json"
@@ -83,6 +83,13 @@ class Run:
 
         self._require_kind("a grid", "grid")
         return GridRebuild.from_view(self.figures)
+
+    def calibration(self) -> CalibrationRun:
+        """The record of a calibration. The issuers' loadings are `table("loadings")`."""
+        from ballast.schemas.records.runs import CalibrationRun
+
+        self._require_kind("a calibration", "calibration")
+        return CalibrationRun.from_view(self.figures)
 
     @property
     def table_names(self) -> list[str]:

@@ -38,20 +38,21 @@ def rests_on(manifest: Provenance) -> dict[str, str | None]:
     return dict.fromkeys(context["history"]) | named
 
 
-def is_grid_out_of_force(manifest: Manifest, register: Register) -> bool:
-    """Of the saved grid that a run used. One that the book names by its id serves until it is withdrawn."""
-    grid = register.runs.get((manifest["context"].get("saved_grid") or {}).get("run_id", ""))
-    if grid is None:
+def is_out_of_force(part: str, manifest: Manifest, register: Register) -> bool:
+    """Of the `saved_grid` or `calibration` that a run used. One named by its id serves until it is withdrawn."""
+    used = register.runs.get((manifest["context"].get(part) or {}).get("run_id", ""))
+    if used is None:
         return False
-    if register.state(grid) == "withdrawn":
+    if register.state(used) == "withdrawn":
         return True
-    official = register.in_force(grid)
-    is_replaced = official is not None and register.origin(official["run_id"]) != register.origin(grid["run_id"])
-    return is_replaced and manifest["settings"]["credit"]["grid"] == "latest"
+    official = register.in_force(used)
+    is_replaced = official is not None and register.origin(official["run_id"]) != register.origin(used["run_id"])
+    settings = manifest["settings"]
+    return is_replaced and (settings["credit"]["grid"] if part == "saved_grid" else settings[part]["use"]) == "latest"
 
 
 def _why_stale(run: Run, register: Register) -> list[str]:
-    if run.entry["kind"] == "grid":
+    if run.entry["kind"] in ("grid", "calibration"):
         return []
     try:
         manifest = run.manifest
@@ -74,6 +75,7 @@ def _why_stale(run: Run, register: Register) -> list[str]:
             is_another = used is not None and register.origin(used) != register.origin(official["run_id"])
             if is_another or figures.get(day, official["figures"]) != official["figures"]:
                 reasons.append(f"{day} is now {official['run_id']}")
-    if is_grid_out_of_force(manifest, register):
-        reasons.append(f"its grid {manifest['context']['saved_grid']['run_id']} is no longer in force")
+    for part, label in (("saved_grid", "grid"), ("calibration", "calibration")):
+        if is_out_of_force(part, manifest, register):
+            reasons.append(f"its {label} {manifest['context'][part]['run_id']} is no longer in force")
     return reasons

@@ -119,7 +119,7 @@ def ingest_feeds(config: Config, as_of: date, scheduled: bool, risk: str | None 
 @named_task("validate")
 def validate(readings: Mapping[str, Reading], config: Config, as_of: date, store: Store) -> Book:
     announce("Validating")
-    from_store = look_back(store, config.settings, as_of, has_loans="loans" in readings)
+    from_store = look_back(store, config.settings, as_of, readings.keys())
     try:
         book = loading.validated_book(readings, config.settings, as_of, from_store)
     except DataError as error:

@@ -14,18 +14,18 @@ from ballast.analysis.books.older_runs import is_read_as_1_0
 from ballast.analysis.progress import announce
 from ballast.analysis.provenance import code_version
 from ballast.schemas.errors import some
-from ballast.schemas.records.runs import DailyCapital, GridRebuild, StressTest
+from ballast.schemas.records.runs import CalibrationRun, DailyCapital, GridRebuild, StressTest
 from ballast.schemas.results import Result
 from ballast.schemas.stored import DraftManifest, Provenance, RunFacts, StoredInput
 from ballast.store import Run, Store, files
 
-Publishable = Result[DailyCapital | GridRebuild]
+Publishable = Result[DailyCapital | GridRebuild | CalibrationRun]
 
 
 def publish(
     store: Store, kind: str, book: Book, result: Publishable, cautions: Sequence[str] = (), restated: Run | None = None
 ) -> Run:
-    """`kind` is `daily`, `trial`, `stress` or `grid`. `cautions` are warnings of how the run came about.
+    """`kind` is `daily`, `trial`, `stress`, `grid` or `calibration`. `cautions` are warnings of how the run came about.
 
     A restatement keeps the overrides and the cautions of the run that it redoes.
     """
@@ -43,9 +43,13 @@ def publish(
         "code": code_version(),
         "cautions": cautions,
     }
+    if isinstance(record, StressTest) and (record.supervisory is not None or record.reverse is not None):
+        provenance["options"]["supervisory"] = True
+    if restated:
+        provenance["restates"] = restated.id
     if restated and is_read_as_1_0(restated.manifest):
         provenance["options"]["read_as_1_0"] = True
-    decisive = {key: value for key, value in provenance.items() if key not in ("created", "cautions")}
+    decisive = {key: value for key, value in provenance.items() if key not in ("created", "cautions", "restates")}
     facts: RunFacts = {
         "kind": kind,
         "as_of": record.as_of,
@@ -91,7 +95,7 @@ def _stored_input(book: Book, name: str) -> StoredInput:
 
 
 def _run_files(result: Publishable, manifest: DraftManifest) -> Iterator[tuple[str, bytes]]:
-    from ballast.reporting.documents import documents  # its libraries take a second to import
+    from ballast.reporting.documents import calibration_documents, documents  # which take a second to import
 
     run_id = manifest["run_id"]
     document = {"format_version": files.FORMAT_VERSION, "run_id": run_id, **result.figures, "warnings": result.warnings}
@@ -100,3 +104,5 @@ def _run_files(result: Publishable, manifest: DraftManifest) -> Iterator[tuple[s
         yield f"{name}.parquet", files.to_parquet(table.assign(run_id=run_id, as_of=manifest["as_of"]))
     if isinstance(result.record, DailyCapital):
         yield from documents(cast(Result[DailyCapital], result), manifest)
+    elif isinstance(result.record, CalibrationRun):
+        yield from calibration_documents(cast(Result[CalibrationRun], result), manifest)

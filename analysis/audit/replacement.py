@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from ballast.analysis.books.book import stored_book
+from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.stored import Difference, Provenance, Replacement
 from ballast.store import Run
@@ -27,9 +28,10 @@ def replacement_of(old: Run, new: Provenance) -> Replacement:
 
 
 def _file_hashes(run: Provenance) -> dict[str, str]:
-    """Of the files as they were received, and of the saved grid."""
+    """Of the files as they were received, of a calibration's tables, and of the saved grid."""
     hashes = {feed: stored["sha256"] for feed, stored in run["inputs"].items() if "sha256" in stored}
     grid = run["context"].get("saved_grid")
+    hashes |= {name: run["inputs"][name]["table_sha256"] for name in CALIBRATED.values() if name in run["inputs"]}
     return hashes | ({"saved_grid": grid["sha256"]} if grid else {})
 
 

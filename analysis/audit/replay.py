@@ -9,6 +9,7 @@ from ballast.analysis.audit.corrections import corrections_behind
 from ballast.analysis.books.book import Book, stored_book
 from ballast.analysis.books.older_runs import is_of_version_1_0, later_findings
 from ballast.analysis.books.rereading import read_again
+from ballast.analysis.calibration.estimation import calibrate
 from ballast.analysis.daily.aggregation import capital
 from ballast.analysis.daily.credit import rebuild_grid
 from ballast.analysis.provenance import code_version
@@ -97,7 +98,10 @@ def _without_findings(book: Book, findings: list[Finding]) -> Book:
 
 def _recalculate(run: Run, book: Book) -> Result[Record]:
     if run.entry["kind"] == "stress":
-        return stress(book, evidence=run.manifest["options"]["evidence"])
+        options = run.manifest["options"]
+        return stress(book, options["evidence"], supervisory=options.get("supervisory", False))
+    if run.entry["kind"] == "calibration":
+        return calibrate(book)
     if run.entry["kind"] == "grid":
         return rebuild_grid(book)
     return capital(book)

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
+import pandas as pd
+
 from ballast.analysis.books.book import Book, stored_book
-from ballast.analysis.books.earlier_runs import FromStore, history_of, look_back
-from ballast.analysis.books.rereading import read_again, saved_grid_of
+from ballast.analysis.books.earlier_runs import FromStore, history_of, with_calibration, with_saved_grid
+from ballast.analysis.books.rereading import read_again, tables_of
 from ballast.feeds.config import Config
+from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Settings
 from ballast.store import Run, Store
-from ballast.store.standing import is_grid_out_of_force
+from ballast.store.standing import is_out_of_force
 
 
 def runs_to_restate(store: Store, book: str, first: date | None, kind: str = "daily") -> Iterator[Run]:
@@ -28,23 +31,33 @@ def waiting_restatement(run: Run) -> Run | None:
         waiting = run.store.run(run_id)
         if waiting.standing()["stale"]:
             continue
-        changes = waiting.manifest.get("replaces")
-        if changes is None or changes["run_id"] != run.id or changes["settings"]:
-            continue
-        if all(change["name"] == "saved_grid" for change in changes["inputs"]):
+        if waiting.manifest.get("restates") == run.id:
             return waiting
     return None
 
 
 def book_to_restate(run: Run, today: Settings) -> Book:
-    """It keeps its saved grid while that is in force. `today` gives only what no run records, such as the calendar."""
+    """It keeps its grid and calibration while they are in force. `today` gives what no run records: the calendar."""
     run.check()
     then = stored_book(run)
-    if is_grid_out_of_force(run.manifest, run.store.register()):
-        from_store = look_back(run.store, then.settings, then.as_of, has_loans=True)
+    store, register, earlier = run.store, run.store.register(), then.earlier
+    history = history_of(store, then.settings, then.as_of)
+    kept: dict[str, pd.DataFrame] = {}
+    renewals = []
+    if is_out_of_force("saved_grid", run.manifest, register):
+        renewals.append(with_saved_grid)
     else:
-        history = history_of(run.store, then.settings, then.as_of)
-        from_store = FromStore(replace(history, saved_grid=then.earlier.saved_grid), saved_grid_of(then))
+        history, kept = replace(history, saved_grid=earlier.saved_grid), {**tables_of(then, "saved_grid")}
+    if is_out_of_force("calibration", run.manifest, register):
+        renewals.append(with_calibration)
+    else:
+        history, kept = (
+            replace(history, calibration=earlier.calibration),
+            {**kept, **tables_of(then, *CALIBRATED.values())},
+        )
+    from_store = FromStore(history, kept)
+    for renew in renewals:
+        from_store = renew(from_store, store, then.settings, then.as_of)
     book = read_again(run, from_store)
     return replace(book, settings=book.settings.but(schedule=today.schedule, compute=today.compute))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from ballast.analysis.books.book import Book
 from ballast.analysis.books.earlier_runs import NOTHING_EARLIER, FromStore, look_back
 from ballast.analysis.books.namesakes import namesake
+from ballast.analysis.calibration.adoption import settings_under
 from ballast.analysis.progress import announce
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.checks.gate import validate
@@ -15,7 +16,7 @@ from ballast.feeds.config import Config, load_config
 from ballast.feeds.fetching.sources import Source, fetch
 from ballast.feeds.reading.reader import read_feed, reading_order, rejected
 from ballast.feeds.reading.understanding import Reading
-from ballast.schemas.contracts import RISK_FEEDS, feed_kind
+from ballast.schemas.contracts import CALIBRATION_FEEDS, MATRIX, RISK_FEEDS, STANDARDISED_FEEDS, feed_kind
 from ballast.schemas.errors import ConfigError, DataError
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Settings
@@ -30,9 +31,10 @@ def load_book(
     store: str | Path | None = None,
     risk: str | None = None,
 ) -> Book:
-    """Read and validate a book's feeds, or only those of one `risk`: "market", "irc" or "credit".
+    """Read and validate a book's feeds, or only those of one `risk`: "market", "irc", "credit", "standardised" for
+    that charge, or "calibration". With "all" it reads the calibration's feeds beside the others.
 
-    `overrides` are `key=value` texts, as for `--set`. The store is read for history and grids, never written.
+    `overrides` are `key=value` texts, as for `--set`. The store is read for what came before, never written.
     """
     config = load_config(book, overrides)
     settings = config.settings
@@ -44,8 +46,11 @@ def load_book(
         readings |= {feed: ingest(feed, config, day, readings) for feed in group}
     runs = store_of(config, store)
     complaint = namesake(config, runs)
-    from_store = NOTHING_EARLIER if complaint else look_back(runs, settings, day, has_loans="loans" in feeds)
-    checked = replace(validated_book(readings, settings, day, from_store), config=config)
+    if complaint and settings.calibration.use != "none":
+        raise ConfigError(complaint)
+    is_standardised = risk == "standardised"
+    from_store = NOTHING_EARLIER if complaint or is_standardised else look_back(runs, settings, day, feeds)
+    checked = replace(validated_book(readings, settings, day, from_store, is_standardised), config=config)
     if complaint:
         warnings = [*checked.checks.warnings, f"No history is used. {complaint}"]
         return replace(checked, checks=Result.of(checked.quality, checked.checks.tables, warnings))
@@ -71,14 +76,24 @@ def business_date(settings: Settings, as_of: date | str | None) -> date:
 
 
 def feeds_for(settings: Settings, risk: str | None = None) -> list[str]:
-    """The feeds that one risk needs, or all that the book has."""
-    main_feeds = {name: feeds[0] for name, feeds in RISK_FEEDS.items()}
-    if risk and main_feeds[risk] not in settings.feeds:
-        main = main_feeds[risk]
+    """The feeds of the capital table, or those of one `risk` as `load_book` takes it."""
+    has = settings.feeds.keys()
+    can_calibrate = bool({"equity_prices", "default_history"} & has)
+    if risk == "calibration":
+        if not can_calibrate:
+            raise ConfigError("There is nothing to calibrate on. Add [feeds.equity_prices] or [feeds.default_history].")
+        return [feed for feed in has if feed in CALIBRATION_FEEDS]
+
+    by_risk = RISK_FEEDS | {"standardised": STANDARDISED_FEEDS}
+    if risk in by_risk and (main := by_risk[risk][0]) not in has:
         raise ConfigError(f"This needs the {main} feed, and the book has none. Add [feeds.{main}].")
-    if not any(main in settings.feeds for main in main_feeds.values()):
+    if not any(feeds[0] in has for feeds in RISK_FEEDS.values()) and not (risk == "all" and can_calibrate):
         raise ConfigError("The book has nothing to compute. Add [feeds.positions], [feeds.var] or [feeds.loans].")
-    return [feed for feed in settings.feeds if not risk or feed_kind(feed) in RISK_FEEDS[risk]]
+    if risk in (None, "all", "irc") and "positions" in has and MATRIX not in has:
+        raise ConfigError(f"The positions feed needs the {MATRIX} feed. Add [feeds.{MATRIX}].")
+    if risk in by_risk:
+        return [feed for feed in has if feed_kind(feed) in by_risk[risk]]
+    return [feed for feed in has if risk == "all" or feed not in CALIBRATION_FEEDS]
 
 
 def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading]) -> Reading:
@@ -90,8 +105,11 @@ def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading])
     return read_feed(feed, source, config.settings, as_of, known)
 
 
-def validated_book(readings: Mapping[str, Reading], settings: Settings, as_of: date, from_store: FromStore) -> Book:
+def validated_book(
+    readings: Mapping[str, Reading], settings: Settings, as_of: date, from_store: FromStore, standardised: bool = False
+) -> Book:
     previous = from_store.earlier.previous
-    checks = validate(readings, as_of, previous.feeds if previous else {})
+    checks = validate(readings, as_of, previous.feeds if previous else {}, standardised)
+    settings = settings_under(from_store.earlier.calibration, settings)
     sources = {feed: reading.source for feed, reading in readings.items()}
     return Book(settings, as_of, {**checks.tables, **from_store.tables}, checks, from_store.earlier.view(), sources)

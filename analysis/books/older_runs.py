@@ -50,6 +50,7 @@ def settings_of(manifest: Manifest) -> Figures:
     return settings | {
         "irc": _IRC_OF_1_0 | settings["irc"],
         "credit": _CREDIT_OF_1_0 | settings["credit"],
+        "drc": {"standardised": False} | settings["drc"],
         "stress": _STRESS_OF_1_0 | settings["stress"],
         "quality": settings["quality"] | {"severity": severity},
     }

@@ -9,13 +9,14 @@ from ballast.analysis.books.older_runs import contract_of, is_of_version_1_0
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.reader import read_feed, reading_order
 from ballast.feeds.reading.understanding import Reading
+from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import DataError
 from ballast.schemas.results import Tables
 from ballast.store import Run
 
 
 def read_again(run: Run, from_store: FromStore | None = None) -> Book:
-    """With the history and the saved grid that the run had, unless others are given."""
+    """With the history, the saved grid and the calibration that the run had, unless others are given."""
     then = stored_book(run)
     sources = {
         feed: Source(stored["source"], run.input(stored["sha256"]))
@@ -28,12 +29,12 @@ def read_again(run: Run, from_store: FromStore | None = None) -> Book:
             feed: read_feed(feed, sources[feed], then.settings, then.as_of, readings, contract_of(run.manifest, feed))
             for feed in group
         }
-    from_store = from_store or FromStore(then.earlier, saved_grid_of(then))
+    from_store = from_store or FromStore(then.earlier, tables_of(then, "saved_grid", *CALIBRATED.values()))
     return validated_book(readings, then.settings, then.as_of, from_store)
 
 
-def saved_grid_of(book: Book) -> Tables:
-    return {"saved_grid": book.tables["saved_grid"]} if "saved_grid" in book.tables else {}
+def tables_of(book: Book, *names: str) -> Tables:
+    return {name: book.tables[name] for name in names if name in book.tables}
 
 
 def as_read_today(run: Run) -> Book:

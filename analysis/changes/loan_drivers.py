@@ -10,6 +10,7 @@ from functools import partial
 import pandas as pd
 
 from ballast.analysis.books.book import Book
+from ballast.analysis.calibration.adoption import is_recalibrated, with_correlations_of, with_shares_of
 from ballast.analysis.changes.steps import Step, by_id, changed_feeds, changed_rates, take_steps
 from ballast.analysis.progress import runner_for
 from ballast.models.credit.capital import capital_of
@@ -42,12 +43,14 @@ def _steps_between(before: Book, after: Book, new: CreditCapital) -> Iterator[St
     old_grid = choose_grid(before.tables, settings, before.earlier.saved_grid)
     quality = (_QUALITY | _CONNECTIONS | set(old_grid.grid.axes)) - {"ead"}
 
-    def capital(facilities: pd.DataFrame, grid: RateSource, book: Book) -> CreditCapital:
-        loadings = OwnLoadings.of(book.tables, settings.credit)
-        return capital_of(facilities, grid, settings, after.as_of, runner_for(settings), loadings).record
+    def capital(facilities: pd.DataFrame, grid: RateSource, book: Book, rules: Settings = settings) -> CreditCapital:
+        loadings = OwnLoadings.of(book.tables, rules.credit)
+        return capital_of(facilities, grid, rules, after.as_of, runner_for(rules), loadings).record
 
     start = _facilities(before.tables, settings, before.as_of)
-    end = _facilities(after.tables, settings, after.as_of)
+    recalibrated = is_recalibrated(before, after, "credit")
+    later_tables = with_correlations_of(after.tables, before, "credit") if recalibrated else after.tables
+    end = _facilities(later_tables, settings, after.as_of)
     plan: list[tuple[str, Callable[[], CreditCapital]]] = []
     standing = start
     for driver, facilities in _halfway_loans(before, after, start, end, quality).items():
@@ -59,7 +62,14 @@ def _steps_between(before: Book, after: Book, new: CreditCapital) -> Iterator[St
         plan.append(
             ("grid", partial(capital, end, choose_grid(after.tables, settings, after.earlier.saved_grid), after))
         )
-    if _rules(before.settings) != _rules(after.settings):
+    if recalibrated:
+        rules = with_shares_of(settings, after.settings, "credit")
+        grid = choose_grid(after.tables, rules, after.earlier.saved_grid)
+        plan.append(
+            ("calibration", partial(capital, _facilities(after.tables, rules, after.as_of), grid, after, rules))
+        )
+    earlier = with_shares_of(before.settings, after.settings, "credit") if recalibrated else before.settings
+    if _rules(earlier) != _rules(after.settings):
         plan.append(("settings", lambda: new))
     return take_steps(plan, new)
 

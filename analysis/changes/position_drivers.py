@@ -1,7 +1,7 @@
 """IRC from one book to another, a driver at a time and on the same random numbers."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ballast.analysis.books.book import Book
+from ballast.analysis.calibration.adoption import is_recalibrated, with_correlations_of, with_shares_of
 from ballast.analysis.changes.steps import Step, by_id, changed_feeds, changed_rates, take_steps
 from ballast.analysis.daily.irc import paths_of
 from ballast.analysis.resimulation import Simulated, resimulate
@@ -17,6 +18,7 @@ from ballast.models.irc.portfolio import build_portfolio
 from ballast.schemas.contracts import MATRIX, RISK_FEEDS, feed_kind
 from ballast.schemas.records.irc import IrcMeasures
 from ballast.schemas.results import Result, Tables
+from ballast.schemas.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,12 @@ def _steps_between(
 ) -> Iterator[Step[IrcMeasures]]:
     known: list[Simulated] = []  # the latest halfway book and the final one, from the nearer of which a step starts
 
-    def measures(tables: Tables, as_of: date) -> IrcMeasures:
+    def measures(tables: Tables, as_of: date, settings: Settings = before.settings) -> IrcMeasures:
         if not known:
             for book, result in ((before, old), (after, new)):
                 known.append(Simulated(build_portfolio(book.tables, book.settings, book.as_of), paths_of(result)))
-        known[0] = resimulate(build_portfolio(tables, before.settings, as_of), known, before.settings)
-        return known[0].measures(before.settings)
+        known[0] = resimulate(build_portfolio(tables, settings, as_of), known, settings)
+        return known[0].measures(settings)
 
     tables = {name: before.tables[name] for name in before.tables if feed_kind(name) in RISK_FEEDS["irc"]}
     plan: list[tuple[str, Callable[[], IrcMeasures]]] = []
@@ -57,7 +59,12 @@ def _steps_between(
         if move.tables:
             tables = {**tables, **move.tables}
             plan.append((move.driver, partial(measures, tables, move.as_of)))
-    if driver := _settings_driver(before, after):
+    settings = before.settings
+    if is_recalibrated(before, after, "irc"):
+        settings = with_shares_of(settings, after.settings, "irc")
+        tables = with_correlations_of(tables, after, "irc")
+        plan.append(("calibration", partial(measures, tables, after.as_of, settings)))
+    if driver := _settings_driver(replace(before, settings=settings), after):
         plan.append((driver, lambda: new.record))
     return take_steps(plan, new.record)
 

@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from ballast.analysis.books.book import Book
+from ballast.analysis.calibration.adoption import adoption_of
 from ballast.analysis.daily.irc import PATHS
 from ballast.analysis.daily.risks import RiskResults, calculate_risks, record_of, risks_of
+from ballast.analysis.daily.standardised import with_standardised
 from ballast.models.aggregation import capital_table
 from ballast.models.market.regulatory import var_view, weekly_rule, with_total
 from ballast.schemas.records.regulatory import RegulatoryView
@@ -22,6 +24,7 @@ def one_risk(book: Book, risk: str) -> Result[OneRisk]:
     """Only "market", "irc", "credit" or "drc", with its part of the regulatory view."""
     risks = calculate_risks(book, [risk])
     regulatory = regulatory_view(book, risks)
+    adopted = adoption_of(book) if risk in book.settings.calibration.applies_to else None
     alone = OneRisk(
         **vars(book.heading),
         market=record_of(risks.market),
@@ -29,8 +32,10 @@ def one_risk(book: Book, risk: str) -> Result[OneRisk]:
         credit=record_of(risks.credit),
         drc=record_of(risks.drc),
         regulatory=None if regulatory.record == RegulatoryView() else regulatory.record,
+        calibration=adopted.record if adopted else None,
     )
     warnings = book.checks.warnings + risks.by_name()[risk].warnings + regulatory.warnings
+    warnings += adopted.warnings if adopted else []
     return Result.of(alone, warnings=dict.fromkeys(warnings))
 
 
@@ -38,6 +43,7 @@ def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
     market, irc, credit = record_of(risks.market), record_of(risks.irc), record_of(risks.credit)
     table = capital_table(market, irc, credit, book.settings, book.tables.get("other_capital"))
     regulatory = regulatory_view(book, risks)
+    adopted = adoption_of(book)
     day = DailyCapital(
         **vars(book.heading),
         market=market,
@@ -49,6 +55,7 @@ def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
         regulatory=regulatory.record,
         history={**book.earlier.history, str(book.as_of): _headline(table.record.total, risks)},
         quality=book.quality,
+        calibration=adopted.record if adopted else None,
     )
 
     results = risks.by_name()
@@ -58,6 +65,7 @@ def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
     if "quarantine" in book.tables:
         tables["quarantine"] = book.tables["quarantine"]
     warnings = [text for result in (book.checks, *results.values(), regulatory, table) for text in result.warnings]
+    warnings += adopted.warnings if adopted else []
     return Result.of(day, {name: rows for name, rows in tables.items() if len(rows)}, dict.fromkeys(warnings))
 
 
@@ -73,7 +81,8 @@ def regulatory_view(book: Book, risks: RiskResults) -> Result[RegulatoryView]:
     if risks.drc:
         charges = {day: earlier.drc for day, earlier in history.items() if earlier.drc is not None}
         view = replace(view, drc=weekly_rule(charges | {today: risks.drc.record.value}, settings, book.as_of))
-    return Result.of(with_total(view), of_var.tables, of_var.warnings)
+    whole = with_standardised(view, book, bool(risks.drc)) if risks.irc or risks.drc else Result.of(view)
+    return Result.of(with_total(whole.record), of_var.tables | whole.tables, of_var.warnings + whole.warnings)
 
 
 def _headline(total: Total, risks: RiskResults) -> Headline:

@@ -13,6 +13,8 @@ from ballast.analysis.progress import announce, counter, runner_for
 from ballast.analysis.resimulation import Simulated, resimulate
 from ballast.analysis.stress_tests.definitions import check_reach, scenarios_of, settings_under
 from ballast.analysis.stress_tests.evidence import gather_evidence
+from ballast.analysis.stress_tests.reverse import reverse_stress
+from ballast.analysis.stress_tests.supervisory import supervisory_sensitivities
 from ballast.analysis.stress_tests.tail import jumps_to_default, tail_year
 from ballast.models.aggregation import capital_table
 from ballast.models.credit import credit_capital
@@ -43,8 +45,11 @@ class _Base:
     exposures: Exposures
 
 
-def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Result[StressTest]:
-    """The base table, the book's scenarios and the standard ones; with `evidence`, a validator's checks too."""
+def stress(
+    book: Book, evidence: bool = False, cache: Cache = NO_CACHE, supervisory: bool = False
+) -> Result[StressTest]:
+    """The base table, the book's scenarios and the standard ones; with `evidence`, a validator's checks too; and with
+    `supervisory`, the supervisor's sensitivities and the reverse stress."""
     scenarios = scenarios_of(book.settings)
     settings = {name: settings_under(name, scenario, book) for name, scenario in scenarios.items()}
     exposures = Exposures.of(book.tables, book.settings, book.as_of)
@@ -65,12 +70,19 @@ def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Resul
         report_progress(len(outcomes), len(scenarios))
 
     jumps = jumps_to_default(simulated.portfolio) if simulated else None
+    reverse = None
+    if supervisory and (reason := _why_no_reverse_stress(day.record)):
+        warnings.append(f"There is no reverse stress: {reason}.")
+    elif supervisory:
+        reverse = reverse_stress(exposures, day.tables, lambda scenario: _outcome(scenario, book.settings, base))
     test = StressTest(
         **vars(day.record),
         jump_to_default=None if jumps is None else JumpToDefault.from_rows(jumps.head(JUMPS_LISTED)),
         tail_year=tail_year(simulated, book.settings) if simulated and len(simulated.portfolio.legs) else None,
         scenarios=outcomes,
         evidence=gather_evidence(book, simulated, day.record.credit) if evidence else None,
+        supervisory=supervisory_sensitivities(book) if supervisory and book.has("irc") else None,
+        reverse=reverse,
     )
     tables = {"capital": day.tables["capital"]}
     if jumps is not None:
@@ -78,6 +90,12 @@ def stress(book: Book, evidence: bool = False, cache: Cache = NO_CACHE) -> Resul
     rows = [(name, key, capital) for name, outcome in outcomes.items() for key, capital in outcome.rows.items()]
     tables["scenarios"] = pd.DataFrame(rows, columns=["scenario", "key", "capital"]).astype({"capital": float})
     return Result.of(test, tables, day.warnings + warnings + _beyond_the_grid(test))
+
+
+def _why_no_reverse_stress(capital: DailyCapital) -> str | None:
+    if capital.total.headroom is None:
+        return "set aggregation.available_capital for it"
+    return "the book has no headroom as it is" if capital.total.headroom < 0 else None
 
 
 def _outcome(stated: Scenario, settings: Settings, base: _Base) -> ScenarioOutcome:

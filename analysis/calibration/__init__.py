@@ -1,0 +1,1 @@
+"""Calibrating a book's correlations, and adopting the result."""

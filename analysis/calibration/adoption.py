@@ -1,0 +1,108 @@
+"""A book under a calibration: a table of correlations for each risk that adopts it, and its shares in the settings."""
+
+from datetime import date
+
+import pandas as pd
+
+from ballast.analysis.books.book import Book
+from ballast.models.calibration.lookup import correlation_table
+from ballast.schemas.contracts import CALIBRATED
+from ballast.schemas.errors import ConfigError
+from ballast.schemas.records.calibration import Adopted, CalibrationUsed, Correlations
+from ballast.schemas.results import Result, Tables
+from ballast.schemas.settings import Settings
+
+_FEEDS = {"equity": "equity_prices", "defaults": "default_history"}
+
+
+def estimate_of(found: Correlations, source: str, months: int, run_id: str, as_of: str) -> Adopted:
+    """Default counts tell of one factor only."""
+    if source == "defaults" and found.defaults:
+        rho = found.defaults.asset_correlation
+        return Adopted(
+            run_id=run_id,
+            as_of=as_of,
+            source=source,
+            return_months=None,
+            asset_correlation=rho,
+            sector_share=0.0,
+            region_share=0.0,
+        )
+    if source == "defaults" or found.equity is None:
+        raise ConfigError(
+            f"calibration.source: {run_id} had no {_FEEDS[source]}. Choose the other, or calibrate with it."
+        )
+    horizons = {each.return_months: each for each in found.equity.horizons}
+    if months not in horizons:
+        raise ConfigError(
+            f"calibration.return_months: {run_id} has only {list(horizons)}. Choose one, or calibrate again."
+        )
+    return Adopted(
+        run_id=run_id,
+        as_of=as_of,
+        source=source,
+        return_months=months,
+        asset_correlation=horizons[months].asset_correlation,
+        sector_share=horizons[months].sector_share,
+        region_share=horizons[months].region_share,
+    )
+
+
+def tables_under(adopted: Adopted, loadings: pd.DataFrame | None, settings: Settings) -> Tables:
+    """`loadings` is the calibration's table of that name."""
+    own = None
+    if loadings is not None and adopted.source == "equity" and settings.calibration.by_issuer:
+        own = loadings[loadings["return_months"] == adopted.return_months]
+    table = correlation_table(adopted.asset_correlation, own)
+    return {CALIBRATED[risk]: table for risk in _risks_of(settings)}
+
+
+def settings_under(adopted: Adopted | None, settings: Settings) -> Settings:
+    if adopted is None:
+        return settings
+    region_share = min(adopted.region_share, 1 - adopted.sector_share)  # which rounding could take over 1
+    shares = {"sector_share": adopted.sector_share, "region_share": region_share}
+    return settings.but(**{risk: getattr(settings, risk).but(**shares) for risk in _risks_of(settings)})
+
+
+def with_shares_of(settings: Settings, other: Settings, risk: str) -> Settings:
+    theirs = getattr(other, risk)
+    shares = {"sector_share": theirs.sector_share, "region_share": theirs.region_share}
+    return settings.but(**{risk: getattr(settings, risk).but(**shares)})
+
+
+def with_correlations_of(tables: Tables, other: Book, risk: str) -> dict[str, pd.DataFrame]:
+    """The tables with the other book's calibration for this risk, or with none if that has none."""
+    name = CALIBRATED[risk]
+    kept = {each: tables[each] for each in tables if each != name}
+    return kept | ({name: other.tables[name]} if name in other.tables else {})
+
+
+def is_recalibrated(before: Book, after: Book, risk: str) -> bool:
+    """Whether the risk has another calibration, or has taken one up or given one up."""
+    name = CALIBRATED[risk]
+    old, new = (
+        (book.digest(name), getattr(book.settings, risk).sector_share, getattr(book.settings, risk).region_share)
+        if name in book.tables
+        else None
+        for book in (before, after)
+    )
+    return old != new
+
+
+def adoption_of(book: Book) -> Result[CalibrationUsed] | None:
+    """What a run says of its calibration."""
+    adopted = book.earlier.calibration
+    if adopted is None:
+        return None
+    settings = book.settings.calibration
+    age = (book.as_of - date.fromisoformat(adopted.as_of)).days
+    used = CalibrationUsed(**vars(adopted), age_days=age, applies_to=_risks_of(book.settings))
+    old = f"The calibration {adopted.run_id} is {age:,} days old. Renew it with `ballast calibrate`."
+    return Result.of(used, warnings=[old] if age > settings.max_age_days else [])
+
+
+def _risks_of(settings: Settings) -> list[str]:
+    """Those that adopt a calibration, of those that the book has."""
+    feeds = {"irc": "positions", "drc": "positions", "credit": "loans"}
+    return [risk for risk in dict.fromkeys(settings.calibration.applies_to) if feeds[risk] in settings.feeds]
