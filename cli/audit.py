@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ballast.schemas.stored import ListedRun
     from ballast.store import Run
 
-Kind = Literal["daily", "trial", "stress", "grid"]
+Kind = Literal["daily", "trial", "stress", "grid", "calibration"]
 
 
 def runs(
@@ -65,6 +65,7 @@ def show(run_id: RunId, facility: Facility = None, store: StorePath = None, as_j
 def _show_run(run_id: str, store: Path | None, as_json: bool) -> None:
     with working(as_json):
         from ballast.reporting.views.audit import inputs, provenance, trace
+        from ballast.reporting.views.calibration import estimates
         from ballast.reporting.views.standing import replacement
         from ballast.store import locate_store
 
@@ -75,12 +76,14 @@ def _show_run(run_id: str, store: Path | None, as_json: bool) -> None:
     capital = _capital_of(run)
     if capital:
         views.insert(0, trace(capital, run.manifest))
+    if run.entry["kind"] == "calibration":
+        views.insert(0, estimates(run.calibration().correlation))
     breaches = capital.breaches if capital else []
     present(document, as_json, views, warnings=run.warnings, notices=notices_about([run]), breaches=breaches)
 
 
 def _capital_of(run: "Run") -> "DailyCapital | None":
-    """A grid's rebuild has no capital table."""
+    """A grid's rebuild and a calibration have no capital table."""
     if run.entry["kind"] in ("daily", "trial"):
         return run.capital()
     if run.entry["kind"] == "stress":

@@ -2,7 +2,9 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 from ballast.cli.options import AsJson, AsOf, BookPath, Facility, Overrides, StorePath, date_of
 from ballast.cli.output import present, present_result, working
@@ -22,7 +24,7 @@ def check(
         from ballast.reporting.views.quality import how_read, reconciliation
 
         try:
-            result = _load(book, as_of, store, overrides, risk=None).feed_check()
+            result = _load(book, as_of, store, overrides, risk="all").feed_check()
         except Rejected as rejection:
             if not as_json:
                 terminal.show(*how_read(rejection.facts))
@@ -48,17 +50,36 @@ def irc(
 
 
 def drc(
-    book: BookPath, as_of: AsOf = None, store: StorePath = None, overrides: Overrides = None, as_json: AsJson = False
+    book: BookPath,
+    standardised: Annotated[bool, Option("--standardised", help="The standardised charge, with its workings.")] = False,
+    as_of: AsOf = None,
+    store: StorePath = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
 ) -> None:
-    """FRTB's default risk charge alone."""
+    """FRTB's default risk charge alone: the model's, or the standardised one."""
+    if standardised:
+        with working(as_json):
+            from ballast.analysis.daily.standardised import standardised_alone
+            from ballast.reporting.views.standardised import standardised_views
+
+            alone = standardised_alone(_load(book, as_of, store, overrides, risk="standardised"))
+        present_result(
+            alone, as_json, standardised_views(alone.record.drc.standardised), closing=_closing(alone.record)
+        )
+        return
+
     with working(as_json):
         from ballast.analysis.daily.aggregation import one_risk
         from ballast.reporting.views.irc import contributions, drc_summary
+        from ballast.reporting.views.standardised import standardised_views
 
         result = one_risk(_load(book, as_of, store, overrides, risk="irc"), "drc")  # DRC reads IRC's feeds
     charge = result.record.drc
     assert charge is not None
     views = [drc_summary(charge), *contributions("DRC", charge, brief=True)]
+    if result.record.regulatory and result.record.regulatory.standardised_drc:
+        views.append(standardised_views(result.record.regulatory.standardised_drc)[0])
     present_result(result, as_json, views, closing=_closing(result.record))
 
 
@@ -109,7 +130,10 @@ def credit(
 
 
 def _closing(heading: "Heading") -> str:
-    return f"As of {heading.as_of}, in {heading.currency}."
+    from ballast.reporting.views.calibration import calibration_note
+
+    note = calibration_note(getattr(heading, "calibration", None))
+    return f"As of {heading.as_of}, in {heading.currency}. {note}".strip()
 
 
 def _load(

@@ -24,9 +24,10 @@ def launching(
             config = load_config(book, overrides or ())
             from ballast.analysis.books.loading import feeds_for, store_of
 
-            feeds_for(config.settings)  # refuses a book with nothing to compute
+            # These refuse a book with nothing to compute, and a damaged store.
+            feeds_for(config.settings, "calibration" if kind == "calibration" else None)
             destination = store_of(config, store)
-            destination.entries()  # and this a damaged store
+            destination.entries()
             from ballast.flows.servers import prefect_server
 
             cleanup.enter_context(prefect_server())

@@ -29,10 +29,20 @@ def present_daily(published: Run, as_json: bool) -> None:
 def present_stress(published: Run, as_json: bool) -> None:
     from ballast.reporting.views.evidence import evidence_views
     from ballast.reporting.views.stress import scenarios, tail_views
+    from ballast.reporting.views.supervisory import supervisory_views
 
     test = published.stress_test()
-    views = [scenarios(test, wide=False), *tail_views(test), *evidence_views(test.evidence)]
+    views = [scenarios(test, wide=False), *tail_views(test), *evidence_views(test.evidence), *supervisory_views(test)]
     _present(published, published.figures, as_json, views, test.breaches, f"Report: {published.figures['report']}")
+
+
+def present_calibration(published: Run, as_json: bool) -> None:
+    from ballast.reporting.views.calibration import capital_effects, estimates
+
+    found = published.calibration()
+    advice = f'To adopt it, set calibration.use = "{published.id}", or "latest".'
+    views = [estimates(found.correlation), capital_effects(found)]
+    _present(published, published.figures, as_json, views, [], f"Report: {published.figures['report']}\n{advice}")
 
 
 def present_grid(published: Run, as_json: bool) -> None:

@@ -10,7 +10,7 @@ from typer import Option
 from ballast.cli.launching import launching
 from ballast.cli.options import DATE, AsJson, AsOf, BookPath, First, Overrides, StorePath, date_of
 from ballast.cli.output import working
-from ballast.cli.published import present_daily, present_grid, present_runs, present_stress
+from ballast.cli.published import present_calibration, present_daily, present_grid, present_runs, present_stress
 
 if TYPE_CHECKING:
     from ballast.store import Run
@@ -104,6 +104,9 @@ def grid(
 def stress(
     book: BookPath,
     evidence: Annotated[bool, Option("--evidence", help="Add convergence, exact-engine and grid checks.")] = False,
+    supervisory: Annotated[
+        bool, Option("--supervisory", help="Add the supervisor's sensitivities, and reverse stress.")
+    ] = False,
     as_of: AsOf = None,
     store: StorePath = None,
     overrides: Overrides = None,
@@ -114,9 +117,25 @@ def stress(
         from ballast.flows.periodic import stress as stress_flow
 
         run_id = stress_flow(
-            str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides, evidence=evidence
+            str(book),
+            as_of=date_of(as_of),
+            store=str(destination.root),
+            overrides=overrides,
+            evidence=evidence,
+            supervisory=supervisory,
         )
     present_stress(destination.run(run_id), as_json)
+
+
+def calibrate(
+    book: BookPath, as_of: AsOf = None, store: StorePath = None, overrides: Overrides = None, as_json: AsJson = False
+) -> None:
+    """Estimate correlations from equity prices and default counts, and store them."""
+    with working(as_json), launching("calibration", book, date_of(as_of), store, overrides) as destination:
+        from ballast.flows.periodic import calibrate as calibrate_flow
+
+        run_id = calibrate_flow(str(book), as_of=date_of(as_of), store=str(destination.root), overrides=overrides)
+    present_calibration(destination.run(run_id), as_json)
 
 
 def run_daily(

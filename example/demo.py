@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
+from ballast.example.histories import default_history, equity_prices
+
 AS_OF, PREVIOUS = date(2026, 6, 30), date(2026, 6, 29)
 RATINGS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
 _SPREADS = np.array([0.0025, 0.0045, 0.008, 0.0135, 0.027, 0.046, 0.095])
@@ -22,6 +24,7 @@ _SECTOR_OF_TRADE = {
 }
 _STEMS = ["Ald", "Bren", "Cor", "Dun", "Elm", "Fen", "Gart", "Hal", "Isen", "Kel", "Lor", "Mar", "Nor", "Orm", "Pel"]
 _ENDINGS = ["bury", "combe", "dale", "ford", "gate", "haven", "mere", "stow", "wick"]
+_LISTED_ISSUERS = 200
 _REGIONS = ["Americas", "Europe", "Asia"]
 _BUSINESS_LINES = ["Corporate lending", "Commercial property", "Small business"]
 _RETAIL_TERMS = pd.DataFrame(  # the share of the retail loans, and a typical one
@@ -225,6 +228,9 @@ def write_demo(folder: Path, issuers: int = 260, trades: int = 720, facilities: 
     feeds = {"transition_matrix": transition_matrix(), "pnl": pnl, "var": var, "other_capital": operational}
     feeds |= _dated_feeds(PREVIOUS, _the_day_before(traded), lent[:-12], widening=-0.01, euro=1.092)
     feeds |= _dated_feeds(AS_OF, traded[3:], lent, widening=0.0, euro=1.095)
+    listed = traded[["issuer", "sector", "region"]].drop_duplicates("issuer").head(_LISTED_ISSUERS)
+    feeds |= {"issuers": listed, "equity_prices": equity_prices(rng, listed, pd.Timestamp(AS_OF))}
+    feeds["default_history"] = default_history(rng, AS_OF.year - 1)
     (folder / "in").mkdir(parents=True, exist_ok=True)
     for name, table in feeds.items():
         table.to_csv(folder / "in" / f"{name}.csv", index=False, float_format="%.10g")

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from ballast.reporting.page import page
-from ballast.reporting.sections import Section, daily_sections, stress_sections
+from ballast.reporting.page import calibration_page, page
+from ballast.reporting.sections import Section, calibration_sections, daily_sections, stress_sections
 from ballast.reporting.spreadsheets import capital_csv, workbook
 from ballast.reporting.view import View
+from ballast.reporting.views.calibration import capital_effects, estimates
 from ballast.reporting.views.capital import breaches_and_warnings, capital_table
 from ballast.reporting.views.changes import drivers
 from ballast.reporting.views.irc import issuer_list
+from ballast.reporting.views.standardised import workings_in_full
 from ballast.reporting.views.standing import is_held_back, when_published
-from ballast.schemas.records.runs import DailyCapital, StressTest
+from ballast.schemas.records.runs import CalibrationRun, DailyCapital, StressTest
 from ballast.schemas.results import Result
 from ballast.schemas.stored import DraftManifest
 
@@ -25,6 +27,15 @@ def documents(result: Result[DailyCapital], manifest: DraftManifest) -> Iterator
     yield "report.html", page(capital, result.warnings, sections, manifest)
     yield "capital.xlsx", workbook(_sheets(result, sections, manifest))
     yield "capital.csv", capital_csv(capital)
+
+
+def calibration_documents(result: Result[CalibrationRun], manifest: DraftManifest) -> Iterator[tuple[str, bytes]]:
+    found = result.record
+    lead = [estimates(found.correlation), capital_effects(found)]
+    sections = calibration_sections(found, result.tables, manifest)
+    yield "report.html", calibration_page(found, lead, result.warnings, sections, manifest)
+    summary = {"Calibration": [*lead, breaches_and_warnings([], result.warnings)]}
+    yield "calibration.xlsx", workbook({**summary, **{each.name: each.views for each in sections if each.views}})
 
 
 def _sheets(
@@ -43,4 +54,6 @@ def _sheets(
             sheets[section.name] = section.views
     if "irc_issuers" in result.tables:
         sheets["Issuers"] = [issuer_list(result.tables["irc_issuers"])]
+    if "standardised_issuers" in result.tables:
+        sheets["Standardised DRC"] = workings_in_full(result.tables)
     return sheets

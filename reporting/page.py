@@ -11,7 +11,7 @@ from ballast.reporting.text import short
 from ballast.reporting.view import View
 from ballast.reporting.views.capital import breach_notes, capital_table
 from ballast.reporting.views.standing import is_held_back, when_published
-from ballast.schemas.records.runs import DailyCapital, StressTest
+from ballast.schemas.records.runs import DailyCapital, Heading, StressTest
 from ballast.schemas.stored import DraftManifest
 
 PAGE_ROWS = 60  # of one table, which bounds the page's size; the workbook has them all
@@ -21,23 +21,47 @@ _LAST_ROWS = 8  # of those, from the table's end, where its totals are
 def page(capital: DailyCapital, warnings: Sequence[str], sections: Iterable[Section], manifest: DraftManifest) -> bytes:
     is_stress_test = isinstance(capital, StressTest)
     shows_history = len(capital.history) > 1 and not is_stress_test
-    environment = Environment(
-        loader=PackageLoader("ballast.reporting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    html = environment.get_template("report.html").render(
-        title="Stress tests" if is_stress_test else "Capital report",
+    return _render(
+        "report.html",
+        "Stress tests" if is_stress_test else "Capital report",
+        capital,
+        sections,
+        manifest,
         capital=capital,
-        manifest=manifest,
         warnings=warnings,
-        standing=when_published(manifest),
-        is_held_back=is_held_back(manifest),
         breaches=breach_notes(capital.breaches),
         table=_shortened(capital_table(capital)),
         lead=lead_chart(capital),
         history=history_chart(capital.history) if shows_history else None,
+    )
+
+
+def calibration_page(
+    heading: Heading,
+    lead: Iterable[View],
+    warnings: Sequence[str],
+    sections: Iterable[Section],
+    manifest: DraftManifest,
+) -> bytes:
+    views = [view for view in lead if view.lines]
+    return _render("calibration.html", "Calibration", heading, sections, manifest, lead=views, warnings=warnings)
+
+
+def _render(
+    template: str, title: str, heading: Heading, sections: Iterable[Section], manifest: DraftManifest, **own: object
+) -> bytes:
+    environment = Environment(
+        loader=PackageLoader("ballast.reporting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.globals.update(short=short, zip=zip)
+    html = environment.get_template(template).render(
+        title=title,
+        heading=heading,
+        manifest=manifest,
+        standing=when_published(manifest),
+        is_held_back=is_held_back(manifest),
         sections=_shown(sections),
-        short=short,
-        zip=zip,
+        **own,
     )
     return html.encode()
 

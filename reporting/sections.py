@@ -7,9 +7,10 @@ from ballast.reporting.charts import credit as credit_charts
 from ballast.reporting.charts import irc as irc_charts
 from ballast.reporting.charts import market as market_charts
 from ballast.reporting.charts import regulatory as regulatory_charts
+from ballast.reporting.charts.calibration import pair_distributions, pairs_against_model
 from ballast.reporting.charts.canvas import Chart
 from ballast.reporting.view import View
-from ballast.reporting.views import audit, changes, evidence, quality
+from ballast.reporting.views import audit, calibration, changes, evidence, quality
 from ballast.reporting.views import capital as capital_views
 from ballast.reporting.views import credit as credit_views
 from ballast.reporting.views import irc as irc_views
@@ -18,12 +19,13 @@ from ballast.reporting.views.concentration import concentration_views
 from ballast.reporting.views.market import market_views
 from ballast.reporting.views.regulatory import regulatory_views
 from ballast.reporting.views.standing import replacement
+from ballast.reporting.views.supervisory import supervisory_views
 from ballast.schemas.records.changes import Explanation
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
 from ballast.schemas.records.market import MarketCapital
 from ballast.schemas.records.regulatory import RegulatoryView
-from ballast.schemas.records.runs import DailyCapital, StressTest
+from ballast.schemas.records.runs import CalibrationRun, DailyCapital, StressTest
 from ballast.schemas.records.stress import Evidence
 from ballast.schemas.results import Tables
 from ballast.schemas.stored import DraftManifest
@@ -58,9 +60,26 @@ def daily_sections(capital: DailyCapital, tables: Tables, manifest: DraftManifes
 def stress_sections(stress: StressTest, manifest: DraftManifest) -> list[Section]:
     return [
         Section("Scenarios", [stress_views.scenarios(stress)]),
+        Section("Supervisory", supervisory_views(stress)),
         Section("The tail", stress_views.tail_views(stress)),
         _evidence(stress.evidence),
         *_audit_sections(stress, manifest),
+    ]
+
+
+def calibration_sections(found: CalibrationRun, tables: Tables, manifest: DraftManifest) -> list[Section]:
+    sections = []
+    if equity := found.correlation.equity:
+        pairs = tables["pairs"]
+        charts = [pairs_against_model(pairs, equity.return_months), pair_distributions(pairs)] if len(pairs) else []
+        sections.append(Section("Fit", [calibration.pair_classes(equity), calibration.left_out(equity)], charts))
+        sections.append(Section("Loadings", [calibration.loadings(tables["loadings"], equity.return_months)]))
+    if found.correlation.defaults:
+        sections.append(Section("Default counts", [calibration.grades(found.correlation.defaults)]))
+    return [
+        *sections,
+        Section("Data quality", [quality.reconciliation(found.quality.feeds)]),
+        Section("Audit trail", [audit.inputs(manifest), audit.provenance(manifest)]),
     ]
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ballast.reporting.view import Columns, Line, Style, View
+from ballast.reporting.views.calibration import calibration_note
 from ballast.reporting.views.irc import left_out_note
 from ballast.schemas.errors import counted
 from ballast.schemas.records.runs import DailyCapital
@@ -23,7 +24,7 @@ def capital_table(capital: DailyCapital, wide: bool = True) -> View:
     if capital.explain:
         changes = {key: row.change for key, row in capital.explain.rows.items()}
 
-    notes = left_out_notes(capital)
+    notes = [*left_out_notes(capital), *filter(None, [calibration_note(capital.calibration)])]
     irc_alone = {}
     if irc := capital.irc:
         irc_alone = {f"irc.{bucket}": charge for bucket, charge in irc.buckets.items()}

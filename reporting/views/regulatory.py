@@ -1,6 +1,7 @@
 """The regulatory charges, the VaR backtest, and the figures for Pillar 3."""
 
 from ballast.reporting.view import Columns, Line, View
+from ballast.reporting.views.standardised import standardised_views
 from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.records.regulatory import Backtest, FirmBacktest, RegulatoryCharge, RegulatoryView, Windows
 
@@ -22,13 +23,14 @@ def regulatory_views(regulatory: RegulatoryView) -> list[View]:
         return []
     charges = charges_of(regulatory)
     return [
-        _charges(charges, regulatory.total, regulatory.windows),
+        _charges(charges, regulatory, regulatory.windows),
         _backtests(regulatory.backtest),
         _disclosure(charges),
+        *(standardised_views(regulatory.standardised_drc) if regulatory.standardised_drc else []),
     ]
 
 
-def _charges(charges: dict[str, RegulatoryCharge], total: float | None, windows: Windows) -> View:
+def _charges(charges: dict[str, RegulatoryCharge], regulatory: RegulatoryView, windows: Windows) -> View:
     columns: Columns = {
         "Measure": "text",
         "Latest": "amount",
@@ -46,8 +48,12 @@ def _charges(charges: dict[str, RegulatoryCharge], total: float | None, windows:
         else:
             period = f"{measure.weeks} of {windows.weeks} weeks"
         lines.append(Line([label, measure.latest, measure.mean, period, measure.multiplier, measure.charge]))
+    if standardised := regulatory.standardised_drc:
+        lines.append(
+            Line(["Standardised DRC (not in the total)", standardised.value, None, None, None, standardised.value])
+        )
     if len(charges) > 1:
-        lines.append(Line(["Total", None, None, None, None, total]))
+        lines.append(Line(["Total", None, None, None, None, regulatory.total]))
     note = "The higher of the latest figure and multiplier × mean. It is never added to economic capital."
     return View("Regulatory view", columns, lines, note).without_empty_columns()
 

@@ -93,7 +93,15 @@ def test_a_worker_runs_a_deployment_of_prefect_yaml_for_the_date_of_its_late_slo
         ) as deploying:
             assert deploying.wait(200) == 0
         deployed = {deployment.name: deployment for deployment in client.read_deployments()}
-        assert set(deployed) == {"daily", "backfill", "restate", "watch", "monthly-grid", "weekly-stress"}
+        assert set(deployed) == {
+            "daily",
+            "backfill",
+            "restate",
+            "watch",
+            "monthly-grid",
+            "quarterly-calibration",
+            "weekly-stress",
+        }
         # Thursday evening in UTC is Friday in Tokyo, and the slot after it is a Saturday there.
         slots = [datetime(2026, 6, day, 22, tzinfo=UTC) for day in (25, 26)]
         for slot in slots:
