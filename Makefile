@@ -15,10 +15,10 @@ demo: .venv/run-$(FILES)
 	@$(BIN)/ballast demo
 
 test: .venv/dev-$(FILES)
-	$(BIN)/pytest -q -m 'not slow'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not slow'
 
 test-slow: .venv/dev-$(FILES)
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 lint: .venv/dev-$(FILES)
 	$(BIN)/ruff check .

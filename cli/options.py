@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 DATE = ["%Y-%m-%d"]
 BookPath = Annotated[Path, Argument(metavar="BOOK", help="A folder that holds ballast.toml, or that file.")]
-RunId = Annotated[str, Argument(metavar="RUN_ID", help="A run's id, the start of one, or `latest`.")]
+RunId = Annotated[str, Argument(metavar="RUN_ID", help="A run's id or its start, a date, or `latest`.")]
 AsOf = Annotated[
     datetime | None,
     Option(

@@ -73,10 +73,13 @@ def present_runs(
     from ballast.store.listing import Selection, list_ledger, stale_dates
 
     name = load_config(book, overrides or ()).settings.name
-    runs = [run for run in list_ledger(store, Selection())["runs"] if run["run_id"] in run_ids]
+    listed = list_ledger(store, Selection())["runs"]
+    runs = [run for run in listed if run["run_id"] in run_ids]
     notices = [text for run in runs for text in store.run(run["run_id"]).manifest.get("cautions", [])]
     notices += [text for run in runs if not run["in_force"] for text in standing_warnings(run["run_id"], run)]
     notices += stale_warnings(name, stale_dates(store, name))
+    of_stress = [run for run in listed if (run["book"], run["kind"]) == (name, "stress") and run["in_force"]]
+    notices += [text for run in of_stress for text in standing_warnings(run["run_id"], run)]
     present({"runs": runs}, as_json, [listed_runs(runs)], notices=notices, closing="" if runs else if_none)
 
 

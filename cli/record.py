@@ -21,13 +21,18 @@ def approve(run_id: RunId, reason: Reason, by: By = None, store: StorePath = Non
         from ballast.store import locate_store
 
         run = locate_store(store).run(run_id)
-        before = run.standing()["run_in_force"]
+        earlier = run.standing()
+        before = earlier["run_in_force"]
         entry = run.store.approve(run.id, by or getpass.getuser(), reason)
         standing = run.standing()
     lines = [f"{run.id} approved by {entry['by']} at {entry['time']}.", f"Status: {in_full(standing)}"]
     if before != run.id:
         lines.append(f"It takes the place of {before}, which is now superseded.")
     notices = notices_about([run]) + _stale_in_book(run)
+    if passed_over := [each for each in earlier["awaiting_approval"] if each not in standing["awaiting_approval"]]:
+        notices.append(
+            f"It also supersedes {', '.join(passed_over)}, which awaited approval. Check that no correction is lost."
+        )
     closing = "\n".join([*lines, f"Ledger head: {entry['hash']}"])
     present({**entry, "standing": standing}, as_json, notices=notices, closing=closing)
 
@@ -45,7 +50,9 @@ def withdraw(run_id: RunId, reason: Reason, by: By = None, store: StorePath = No
     if was_in_force and standing["run_in_force"]:
         notices.append(f"{standing['run_in_force']} comes into force in its place. Withdraw it too if it is wrong.")
     elif was_in_force:
-        notices.append(f"{run.entry['as_of']} now has no run in force, and no schedule will fill it. Run it again.")
+        notices.append(
+            f"{run.entry['as_of']} now has no {run.entry['kind']} run in force, and no schedule will make one."
+        )
     closing = f"{run.id} withdrawn by {entry['by']} at {entry['time']}.\nLedger head: {entry['hash']}"
     present({**entry, "standing": standing}, as_json, notices=notices + _stale_in_book(run), closing=closing)
 

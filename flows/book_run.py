@@ -98,7 +98,7 @@ class BookRun:
 
 def notices_of(run: Run) -> list[str]:
     """What has to be said of a run that has just been published, and of its book."""
-    others = [day for day in stale_dates(run.store, run.entry["book"]) if day != run.entry["as_of"]]
+    others = stale_dates(run.store, run.entry["book"])
     own = [] if run.entry["kind"] == "trial" else standing_warnings(run.id, run.standing())
     return own + stale_warnings(run.entry["book"], others)
 

@@ -11,13 +11,13 @@ from prefect.client.schemas.sorting import FlowRunSort
 from ballast.analysis.audit.dates import undated_feeds
 from ballast.analysis.audit.restatement import book_to_restate, refuse_overrides, runs_to_restate
 from ballast.analysis.audit.status import withdrawn_dates
-from ballast.analysis.progress import announce
+from ballast.analysis.progress import LOG, announce
 from ballast.feeds.calendar import DAY, Calendar
 from ballast.flows.book_run import BookRun, Occasion, book_run, book_settings
 from ballast.flows.day import capital_explained, run_day
 from ballast.flows.gaps import CATCH_UP_TAG, catch_up, missed_date, missed_dates, turn_of
 from ballast.flows.parameters import book_flow
-from ballast.schemas.errors import ConfigError
+from ballast.schemas.errors import ConfigError, DataError
 from ballast.schemas.records.runs import DailyCapital
 from ballast.schemas.results import Result
 from ballast.tasks.named import aside
@@ -106,6 +106,8 @@ def restate(
     """Redo the stale runs from `first` on, from their stored inputs, oldest first. Returns the new runs' ids."""
     config, runs = book_settings("restate", book, first, store, overrides)
     refuse_overrides(config)
+    if not runs.runs(config.settings.name):
+        raise ConfigError(f"{runs.root} has no run of '{config.settings.name}'. Name the --store.")
     run_ids = []
     for kind in ("daily", "stress") if stress else ("daily",):
         for stale in runs_to_restate(runs, str(config.settings.name), first, kind):
@@ -120,7 +122,13 @@ def restate(
 def _restate_run(book: str, run_id: str, kind: str, as_of: date, store: str | None, overrides: list[str] | None) -> str:
     with book_run(kind, book, as_of, store, overrides) as today:
         stale = today.store.run(run_id)
-        checked = book_to_restate(stale, today.config.settings)
+        try:
+            checked = book_to_restate(stale, today.config.settings)
+        except (ConfigError, DataError):
+            LOG.warning(
+                f"{run_id} cannot be restated on its own files and settings. Run its date again, or withdraw it."
+            )
+            raise
         options = stale.manifest["options"]
         result: Result[DailyCapital]
         if kind == "stress":

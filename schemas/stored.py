@@ -26,6 +26,10 @@ class RunFacts(TypedDict):
     """Each `--set`, without a value that could hold a secret. Format 1 does not say."""
     place: NotRequired[str]
     """The book's file, relative to the store."""
+    unnamed: NotRequired[bool]
+    """The book had its name from its folder or the template."""
+    restates: NotRequired[str]
+    """The run whose stored files and settings it was made from."""
 
 
 class NumberedRun(RunFacts):
@@ -54,6 +58,8 @@ class RunEntry(Link, NumberedRun):
 
     event: Literal["run"]
     manifest_sha256: str
+    awaits: NotRequired[str]
+    """Of a recovered run: the run that it found approved, whose approval the ledger may have lost."""
 
 
 class FailureEntry(Link):
@@ -133,8 +139,6 @@ class Provenance(TypedDict):
     """The view of `EarlierRuns`."""
     code: dict[str, str]
     """The versions of Ballast, Python and the libraries, and under `sha256` the hash of the source."""
-    restates: NotRequired[str]
-    """The run whose stored files and settings it was made from."""
     cautions: NotRequired[list[str]]
     """Its warnings of how it came to be run, such as late on undated feeds. A restatement keeps them."""
 

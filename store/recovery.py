@@ -72,6 +72,8 @@ def _entry_of(store: Store, folder: Path) -> RunEntry | None:
         entry = cast(
             RunEntry, facts | {"manifest_sha256": files.sha256(text), "format_version": manifest["format_version"]}
         )
+        if "replaces" in manifest and not manifest["supersedes"]:
+            entry["awaits"] = manifest["replaces"]["run_id"]
         is_whole = NumberedRun.__required_keys__ <= facts.keys() and not Run(store, entry).problems()
     except (OSError, ValueError, KeyError, TypeError):  # anything may lie in such a folder
         return None

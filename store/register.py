@@ -98,6 +98,7 @@ class Register:
         official = kept[0]
         for run in kept[1:]:
             is_held = bool(self.approvals.get(official["run_id"])) and run["format_version"] > 1
+            is_held = is_held or run.get("awaits") == official["run_id"]
             if not is_held or self.approvals.get(run["run_id"]):
                 official = run
         return official

@@ -39,16 +39,28 @@ def rests_on(manifest: Provenance) -> dict[str, str | None]:
 
 
 def is_out_of_force(part: str, manifest: Manifest, register: Register) -> bool:
-    """Of the `saved_grid` or `calibration` that a run used. One named by its id serves until it is withdrawn."""
-    used = register.runs.get((manifest["context"].get(part) or {}).get("run_id", ""))
-    if used is None:
-        return False
-    if register.state(used) == "withdrawn":
-        return True
-    official = register.in_force(used)
-    is_replaced = official is not None and register.origin(official["run_id"]) != register.origin(used["run_id"])
+    """Whether a run's `saved_grid` or `calibration`, or its lack of a grid, is no longer what its date should have.
+
+    One that is named by its id serves until it is withdrawn. One that was made later for the run's own date, as a
+    schedule makes it, does not count.
+    """
     settings = manifest["settings"]
-    return is_replaced and (settings["credit"]["grid"] if part == "saved_grid" else settings[part]["use"]) == "latest"
+    used = register.runs.get((manifest["context"].get(part) or {}).get("run_id", ""))
+    if used and register.state(used) == "withdrawn":
+        return True
+    if part == "saved_grid":
+        feeds = settings["feeds"]
+        kind, takes_latest = (
+            "grid",
+            settings["credit"]["grid"] == "latest" and "loans" in feeds and "ec_grid" not in feeds,
+        )
+    else:
+        kind, takes_latest = part, used is not None and settings[part]["use"] == "latest"
+    made = register.current(manifest["book"], kind)
+    days = [day for day in made if day < manifest["as_of"] or (used and day == used["as_of"])]
+    if not takes_latest or not days:
+        return False
+    return used is None or register.origin(made[max(days)]["run_id"]) != register.origin(used["run_id"])
 
 
 def _why_stale(run: Run, register: Register) -> list[str]:
@@ -77,5 +89,8 @@ def _why_stale(run: Run, register: Register) -> list[str]:
                 reasons.append(f"{day} is now {official['run_id']}")
     for part, label in (("saved_grid", "grid"), ("calibration", "calibration")):
         if is_out_of_force(part, manifest, register):
-            reasons.append(f"its {label} {manifest['context'][part]['run_id']} is no longer in force")
+            used = manifest["context"].get(part)
+            reasons.append(
+                f"its {label} {used['run_id']} is no longer in force" if used else "a grid now applies to it"
+            )
     return reasons

@@ -76,13 +76,15 @@ class Store:
         return {day: Run(self, entry) for day, entry in self.register().current(book, kind).items()}
 
     def run(self, run_id: str) -> Run:
-        """A run by its id or by a start that only it has. `latest` is the daily run published last."""
+        """By its id, or a start that only it has. A date is its run in force, and `latest` the last daily run."""
         runs = self.runs()
         if run_id == "latest":
             daily_runs = [run for run in runs if run.entry["kind"] == "daily"]
             matches = daily_runs[-1:]
         else:
             matches = [run for run in runs if run.id.startswith(run_id)]
+        if len(matches) > 1 and all(run.entry["as_of"] == run_id for run in matches):
+            matches = [run for run in matches if run.standing()["in_force"]] or matches
         if len(matches) == 1:
             return matches[0]
 

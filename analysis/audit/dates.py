@@ -1,16 +1,20 @@
 """Doubts about a run's date. Each is a warning that is stored with the run."""
 
-from datetime import UTC, date, datetime
+from collections.abc import Mapping
+from datetime import UTC, date, datetime, timedelta
 
 from ballast.feeds.calendar import DAY, Calendar
 from ballast.feeds.fetching.secrets import reveal_text
+from ballast.models.market.regulatory import MEAN_WEEKS
 from ballast.schemas.errors import some
-from ballast.schemas.records.runs import EarlierRuns
+from ballast.schemas.records.base import Figures
 from ballast.schemas.settings import Settings
+from ballast.schemas.stored import RunEntry
+from ballast.store.register import Register
 
 
-def date_warnings(settings: Settings, as_of: date, earlier: EarlierRuns) -> list[str]:
-    """For a daily run."""
+def date_warnings(settings: Settings, as_of: date, in_force: Mapping[str, RunEntry]) -> list[str]:
+    """For a daily run, given the book's runs in force."""
     calendar = Calendar(settings.schedule)
     warnings = []
     today = calendar.local_date(datetime.now(UTC))
@@ -24,13 +28,31 @@ def date_warnings(settings: Settings, as_of: date, earlier: EarlierRuns) -> list
             f"{as_of}, a {as_of:%A}, is a day off, and its figures will count in later means. "
             "If that is a slip, withdraw the run; if the bank was open, correct [schedule]."
         )
-    last = max(earlier.rests_on or (), default=None)
+    earlier = {day: run for day, run in in_force.items() if day < str(as_of)}
+    recent = [run for day, run in earlier.items() if day > str(as_of - timedelta(weeks=MEAN_WEEKS))]
+    if foreign := [f"{run['as_of']} ({run['currency']})" for run in recent if run["currency"] != settings.currency]:
+        warnings.append(
+            f"The means lack the dates that are not in {settings.currency}: {some(foreign, 3)}. Run them again in it."
+        )
+    last = max(earlier, default=None)
     if last and (missing := calendar.between(date.fromisoformat(last) + DAY, as_of - DAY)):
         warnings.append(
             f"No run is in force for {some(missing, 3)}, so the change is since {last} and the means lack "
             f"{'that date' if len(missing) == 1 else 'those dates'}. Use `ballast backfill`, then `ballast restate`."
         )
     return warnings
+
+
+def revival_warnings(register: Register, book: str | None, as_of: date, headline: Figures) -> list[str]:
+    """For a daily run that would bring a withdrawn figure back into force."""
+    official = register.current(book).get(str(as_of))
+    if official and official["figures"] == headline:
+        return []
+    for run_id, withdrawal in register.withdrawals.items():
+        run = register.runs[run_id]
+        if (run["book"], run["kind"], run["as_of"], run["figures"]) == (book, "daily", str(as_of), headline):
+            return [f"Its figures are those of {run_id}, which was withdrawn: {withdrawal['reason']}"]
+    return []
 
 
 def undated_feeds(settings: Settings) -> list[str]:

@@ -6,14 +6,15 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import cast
 
-from ballast.analysis.audit.dates import date_warnings
+from ballast.analysis.audit.dates import date_warnings, revival_warnings
 from ballast.analysis.audit.replacement import replacement_of
 from ballast.analysis.books.book import Book
-from ballast.analysis.books.namesakes import move_warnings, place_of, refuse_namesake
+from ballast.analysis.books.namesakes import identity_warnings, place_of, refuse_namesake
 from ballast.analysis.books.older_runs import is_read_as_1_0
 from ballast.analysis.progress import announce
 from ballast.analysis.provenance import code_version
 from ballast.schemas.errors import some
+from ballast.schemas.records.base import Figures
 from ballast.schemas.records.runs import CalibrationRun, DailyCapital, GridRebuild, StressTest
 from ballast.schemas.results import Result
 from ballast.schemas.stored import DraftManifest, Provenance, RunFacts, StoredInput
@@ -31,8 +32,9 @@ def publish(
     """
     announce("Publishing")
     record = result.record
+    headline = record.history[record.as_of].view() if isinstance(record, DailyCapital) else {}
     cautions = restated.manifest.get("cautions", []) if restated else list(cautions)
-    result = replace(result, warnings=[*result.warnings, *cautions, *_warnings_of_record(store, kind, book)])
+    result = replace(result, warnings=[*result.warnings, *cautions, *_warnings_of_record(store, kind, book, headline)])
     provenance: Provenance = {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": book.settings.irc.seed,
@@ -45,21 +47,21 @@ def publish(
     }
     if isinstance(record, StressTest) and (record.supervisory is not None or record.reverse is not None):
         provenance["options"]["supervisory"] = True
-    if restated:
-        provenance["restates"] = restated.id
     if restated and is_read_as_1_0(restated.manifest):
         provenance["options"]["read_as_1_0"] = True
-    decisive = {key: value for key, value in provenance.items() if key not in ("created", "cautions", "restates")}
+    decisive = {key: value for key, value in provenance.items() if key not in ("created", "cautions")}
     facts: RunFacts = {
         "kind": kind,
         "as_of": record.as_of,
         "currency": record.currency,
         "book": record.book,
         "fingerprint": files.fingerprint(kind, record.as_of, decisive),
-        "figures": record.history[record.as_of].view() if isinstance(record, DailyCapital) else {},
+        "figures": headline,
         "warnings": len(result.warnings),
         "breaches": len(record.breaches) if isinstance(record, DailyCapital) else 0,
     }
+    if restated:
+        facts["restates"] = restated.id
     if restated and "overrides" in restated.entry:
         facts["overrides"] = restated.entry["overrides"]
     if book.config and not restated:
@@ -67,16 +69,22 @@ def publish(
         facts["overrides"] = list(book.config.overrides)
         if place := place_of(book.config, store):
             facts["place"] = place
+        if not book.config.is_named:
+            facts["unnamed"] = True
     received = {source.sha256: source.data for source in book.sources.values()}
     validated = {book.digest(name): book.packed(name) for name in book.tables}
     compare = partial(replacement_of, new=provenance)
     return store.publish(facts, provenance, received | validated, partial(_run_files, result), compare)
 
 
-def _warnings_of_record(store: Store, kind: str, book: Book) -> list[str]:
-    warnings = date_warnings(book.settings, book.as_of, book.earlier) if kind == "daily" else []
+def _warnings_of_record(store: Store, kind: str, book: Book, headline: Figures) -> list[str]:
+    register = store.register()
+    warnings = []
+    if kind == "daily":
+        warnings += date_warnings(book.settings, book.as_of, register.current(book.settings.name))
+        warnings += revival_warnings(register, book.settings.name, book.as_of, headline)
     if book.config:
-        warnings += move_warnings(book.config, store)
+        warnings += identity_warnings(book.config, store)
     if strays := store.strays():
         warnings.append(f"The ledger does not name {some(strays)}, so no history does. Run `ballast recover`.")
     return warnings

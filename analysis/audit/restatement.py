@@ -18,22 +18,33 @@ from ballast.store.standing import is_out_of_force
 
 
 def runs_to_restate(store: Store, book: str, first: date | None, kind: str = "daily") -> Iterator[Run]:
-    """The stale runs in force, oldest first. Each is judged in its turn, since those before it may change that."""
+    """The stale runs, oldest date first. Each date is judged in its turn, since those before it may change that.
+
+    A correction that awaits approval is redone after the run in force, so that approving the latest keeps it.
+    """
     for day in store.current(book, kind):
-        run = store.current(book, kind).get(day)
-        if run and day >= str(first or "") and run.standing()["stale"] and not waiting_restatement(run):
-            yield run
+        official = store.current(book, kind).get(day)
+        if official and day >= str(first or ""):
+            yield from [run for run in latest_of_each_line(official) if run.standing()["stale"]]
 
 
-def waiting_restatement(run: Run) -> Run | None:
-    """The restatement of an approved run that is up to date, and lacks only its own approval."""
-    for run_id in reversed(run.standing()["awaiting_approval"]):
-        waiting = run.store.run(run_id)
-        if waiting.standing()["stale"]:
-            continue
-        if waiting.manifest.get("restates") == run.id:
-            return waiting
-    return None
+def latest_of_each_line(official: Run) -> list[Run]:
+    """A run and its restatements make a line. First that of the run in force, then the waiting reruns'."""
+    lines = {_first_of_line(official): official}
+    for run_id in official.standing()["awaiting_approval"]:
+        waiting = official.store.run(run_id)
+        line = _first_of_line(waiting)
+        is_needless = lines.get(line) is official and not official.standing()["stale"]
+        if not is_needless:
+            lines[line] = waiting
+    return list(lines.values())
+
+
+def _first_of_line(run: Run) -> str:
+    register = run.store.register()
+    while run.entry.get("restates") in register.runs:
+        run = Run(run.store, register.runs[run.entry["restates"]])
+    return run.id
 
 
 def book_to_restate(run: Run, today: Settings) -> Book:

@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from ballast.analysis.audit.restatement import waiting_restatement
+from ballast.analysis.audit.restatement import latest_of_each_line
 from ballast.feeds.calendar import Calendar
 from ballast.schemas.errors import ConfigError, some
 from ballast.schemas.records.status import DateState, DateStatus, Status
@@ -42,11 +42,12 @@ def status(store: Store, settings: Settings, first: date | None, last: date) -> 
     def having(*states: DateState) -> list[str]:
         return [each.as_of for each in dates if each.state in states]
 
+    strays = store.strays()
     found = Status(
         book=name,
         first=str(first),
         last=str(last),
-        complete=not having("missing", "failed", "stale"),
+        complete=not having("missing", "failed", "stale") and not strays,
         missing=having("missing"),
         failed=having("failed"),
         stale=having("stale"),
@@ -54,10 +55,12 @@ def status(store: Store, settings: Settings, first: date | None, last: date) -> 
         unapproved=[each.as_of for each in dates if each.run_id and not each.approved],
         dates=dates,
     )
-    strays = store.strays()
-    return Result.of(
-        found, warnings=[f"The ledger does not name {some(strays)}. Run `ballast recover`."] if strays else []
-    )
+    warnings = [f"The ledger does not name {some(strays)}. Run `ballast recover`."] if strays else []
+    if foreign := [
+        each.as_of for each in dates if each.run_id and in_force[each.as_of]["currency"] != settings.currency
+    ]:
+        warnings.append(f"The runs of {some(foreign)} are not in {settings.currency}, so its means lack them.")
+    return Result.of(found, warnings=warnings)
 
 
 def start_of_record(register: Register, settings: Settings) -> date | None:
@@ -98,15 +101,14 @@ def _with_run(run: Run, register: Register, failure: str | None) -> DateStatus:
     approved = bool(standing["approvals"])
     state: DateState = "approved" if approved else "unapproved"
     details = []
-    waiting = standing["awaiting_approval"]
+    own_line, *reruns = latest_of_each_line(run) if standing["awaiting_approval"] else [run]
     if standing["stale"]:
         state = "stale"
         details.append(f"{some(standing['stale'], 2)}.")
-        if waiting and (restated := waiting_restatement(run)):
-            details.append(f"Approve its restatement, {restated.id}.")
-            waiting = [run_id for run_id in waiting if run_id != restated.id]
-    if waiting:
-        details.append(f"Awaiting approval: {some(waiting)}.")
+    if own_line.id != run.id and not own_line.standing()["stale"] and not reruns:
+        details.append(f"Approve its restatement, {own_line.id}.")
+    elif reruns:
+        details.append(f"A rerun awaits approval or withdrawal: {some(each.id for each in reruns)}.")
     for other in register.versions(run.entry):
         if not approved and register.approvals.get(other["run_id"]) and register.state(other) == "superseded":
             details.append(f"Under format 1 it replaced the approved {other['run_id']}.")

@@ -23,7 +23,7 @@ def place_of(config: Config, store: Store) -> str | None:
 def namesake(config: Config, store: Store) -> str | None:
     """What to tell the user, if the store's runs of this name are those of another book that is still there."""
     for file in _other_places(config, store):
-        if os.path.isfile(file):
+        if _is_there(file):
             name = config.settings.name
             return (
                 f"The runs called '{name}' in {store.root} are those of {file}, and {config.file} has that name only "
@@ -38,14 +38,36 @@ def refuse_namesake(config: Config, store: Store) -> None:
         raise ConfigError(complaint)
 
 
-def move_warnings(config: Config, store: Store) -> list[str]:
-    """A book whose namesake is gone has probably been moved."""
-    if not (places := _other_places(config, store)):
+def identity_warnings(config: Config, store: Store) -> list[str]:
+    """For the first run of a file under its name, if that may join another book's history, or leave its own."""
+    name, here = config.settings.name, place_of(config, store)
+    register = store.register()
+    runs = [run for run in register.runs.values() if run["run_id"] not in register.withdrawals]
+    own = [run for run in runs if run["book"] == name]
+    if any(run.get("place") == here for run in own):
+        return []
+    if own and (not config.is_named or own[0].get("unnamed")):
+        origin = next(
+            (run["place"] for run in reversed(own) if "place" in run), "a book that version 1.0 did not record"
+        )
+        return [
+            f"This run continues the history of '{name}', which came from {origin}. "
+            "If that is another book, withdraw this run and give this one a `name` of its own."
+        ]
+    if own or any(override.startswith("name=") for override in config.overrides):
+        return []
+    former = [run for run in runs if run.get("place") == here]
+    former = former or [run for run in runs if run.get("unnamed") and not _is_there(store.root / run.get("place", ""))]
+    if not former:
         return []
     return [
-        f"This run continues the history of '{config.settings.name}', whose {places[0].name} was in another folder, "
-        f"'{places[0].parent.name}'. If that was another book, withdraw this run and give this one a `name`."
+        f"'{name}' starts with no history. If it is the book that was called '{former[-1]['book']}' until "
+        f"{former[-1]['as_of']}, withdraw this run and set that `name`."
     ]
+
+
+def _is_there(file: Path) -> bool:
+    return os.path.isfile(file)
 
 
 def _other_places(config: Config, store: Store) -> list[Path]:

@@ -56,7 +56,7 @@ class Exposures:
         """The scenario's settings that reach nothing, each with the reason."""
         shocks = shocks_of(scenario)
         reasons = {shock: self._why_idle(shock, scenario) for shock in shocks}
-        if not set(shocks) & set(_LIMITED_SHOCKS):
+        if not {*shocks, *scenario.model_fields_set} & set(_LIMITED_SHOCKS):
             reason = f"the scenario has none of the shocks that it limits ({', '.join(_LIMITED_SHOCKS)})"
             reasons |= {limit: reason for limit in _LIMITS if getattr(scenario, limit)}
         return {shock: reason for shock, reason in reasons.items() if reason}

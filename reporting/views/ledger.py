@@ -32,5 +32,7 @@ def latest_failures(failures: Sequence[FailureEntry]) -> View:
     lines = []
     for failure in failures[-FAILURES_SHOWN:]:
         first_line = failure["error"].partition("\n")[0]
-        lines.append(Line([failure["time"], failure.get("as_of"), first_line]))
-    return View("Latest failures", {"Time": "text", "As of": "text", "Cause": "text"}, lines).without_empty_columns()
+        lines.append(Line([failure["time"], failure.get("kind"), failure.get("as_of"), first_line]))
+    return View(
+        "Latest failures", {"Time": "text", "Kind": "text", "As of": "text", "Cause": "text"}, lines
+    ).without_empty_columns()

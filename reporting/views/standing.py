@@ -14,7 +14,7 @@ _LONGEST_VALUE = 120
 def in_brief(standing: Standing) -> str:
     """For a list."""
     words = [standing["state"], *(["stale"] if standing["stale"] else [])]
-    return ", ".join([*words, *(f"approved by {approval['by']}" for approval in standing["approvals"])])
+    return ", ".join(dict.fromkeys([*words, *(f"approved by {approval['by']}" for approval in standing["approvals"])]))
 
 
 def in_full(standing: Standing) -> str:
@@ -43,10 +43,8 @@ def standing_warnings(run_id: str, standing: Standing) -> list[str]:
         "trial": [f"{run_id} is a trial, and never in force."],
     }[standing["state"]]
     if standing["stale"]:
-        is_restatable = standing["in_force"]
         cure = "`ballast restate --stress`" if run_id.startswith("stress") else "`ballast restate`"
-        advice = f"Redo it with {cure}." if is_restatable else "Run it again before you approve it."
-        warnings.append(f"{run_id} is stale: {some(standing['stale'], 3)}. {advice}")
+        warnings.append(f"{run_id} is stale: {some(standing['stale'], 3)}. Redo it with {cure}.")
     return warnings
 
 
@@ -55,7 +53,7 @@ def stale_warnings(book: str | None, dates: Sequence[str]) -> list[str]:
         return []
     return [
         f"{book} has {counted(len(dates), 'stale run')} in force, whose history has changed: {some(dates)}. "
-        f"Use `ballast restate BOOK --from {dates[0]}`, and approve the restatements of approved runs."
+        f"`ballast restate BOOK --from {dates[0]}` redoes them; that of an approved run then needs its own approval."
     ]
 
 
@@ -126,6 +124,7 @@ def verdict(status: Status) -> str:
         running = f", {len(status.running)} still running" if status.running else ""
         return f"The record is complete: {whole}, {len(status.unapproved):,} unapproved{running}."
     counts = {"missing": status.missing, "failed": status.failed, "stale": status.stale}
-    found = ", ".join(f"{len(days):,} {state}" for state, days in counts.items() if days)
-    cures = [*(["`ballast backfill`"] if status.missing or status.failed else []), "`ballast restate`"]
-    return f"The record is NOT complete: {found}, of {whole}. Use {', then '.join(cures)}."
+    found = ", ".join(f"{len(days):,} {state}" for state, days in counts.items() if days) or "runs outside the ledger"
+    cures = ["`ballast backfill` runs what is missing or failed"] if status.missing or status.failed else []
+    cures += ["`ballast restate` redoes what is stale, unless its restatement awaits approval"] if status.stale else []
+    return f"The record is NOT complete: {found}, of {whole}. {'; '.join(cures)}{'.' if cures else ''}".strip()

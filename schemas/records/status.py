@@ -25,7 +25,7 @@ class Status(Record):
     first: str
     last: str
     complete: bool
-    """No date is missing, failed or stale."""
+    """No date is missing, failed or stale, and the ledger names every run."""
     missing: Sequence[str]
     failed: Sequence[str]
     stale: Sequence[str]

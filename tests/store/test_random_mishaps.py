@@ -10,7 +10,7 @@ from books import tiny_bank, tiny_feeds
 
 from ballast.analysis import capital, load_book
 from ballast.analysis.audit.publishing import publish
-from ballast.analysis.audit.restatement import book_to_restate, runs_to_restate
+from ballast.analysis.audit.restatement import book_to_restate, latest_of_each_line, runs_to_restate
 from ballast.schemas import ConfigError, Settings
 from ballast.store import Store
 from ballast.store.listing import Selection, list_ledger
@@ -78,19 +78,16 @@ class Mishaps:
     def restate(self, _):
         """One pass, and the approval of what replaces an approved run, must leave a clean history."""
         for stale in runs_to_restate(self.store, "Bank", None):
-            size = self.official(stale.entry["as_of"]).size
+            size = next(version.size for version in self.kept[stale.entry["as_of"]] if version.run_id == stale.id)
             self.store_run("daily", book_to_restate(stale, Settings()), size, stale)
         for day, run in self.store.current("Bank").items():
             if run.standing()["stale"]:
-                same = [version for version in self.kept[day] if version.size == self.official(day).size]
-                [*_, version] = [each for each in same if self.is_fresh_and_waiting(each)]
+                restated = latest_of_each_line(run)[0]
+                version = next(version for version in self.kept[day] if version.run_id == restated.id)
+                assert version.size == self.official(day).size
                 self.store.approve(version.run_id, "CRO", "Restated")
                 version.approved = True
         assert not any(run.standing()["stale"] for run in self.store.current("Bank").values())
-
-    def is_fresh_and_waiting(self, version):
-        standing = self.store.run(version.run_id).standing()
-        return standing["state"] == "awaiting approval" and not standing["stale"]
 
     def check(self):
         in_force = [run for run in list_ledger(self.store, Selection())["runs"] if run["in_force"]]

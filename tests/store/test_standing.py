@@ -76,7 +76,8 @@ def test_a_withdrawal_keeps_the_run_and_says_what_takes_over(book):
     assert "no run in force" in ballast("withdraw", first.id, *SIGNED)
     assert later.standing()["stale"] == [f"{MONDAY} is no longer in its history"]
     assert len(Store("store").verify()["verified"]) == 3
-    assert published(book, MONDAY).entry["version"] == 3  # the same files again make a new run
+    again = published(book, MONDAY)
+    assert again.entry["version"] == 3 and again.warnings[-1].endswith(f"{first.id}, which was withdrawn: Agreed")
 
 
 def test_a_corrected_date_makes_later_runs_stale_until_they_are_restated_from_their_stored_inputs(book, server):
@@ -140,6 +141,8 @@ def test_a_withdrawn_grid_makes_its_runs_stale_and_a_newer_one_does_not(book, se
         load_book(book, TUESDAY, overrides=[f"credit.grid={saved}"], store="store")
     [restated] = ballast("restate", book, *STORE, "--json")["runs"]
     assert not restated["stale"] and not Store("store").run(restated["run_id"]).figures["credit"]["grid"].get("run_id")
+    grid("--set", "credit.seed=2")
+    assert Store("store").run(TUESDAY).standing()["stale"] == ["a grid now applies to it"]
 
 
 def test_a_stale_stress_test_is_restated_when_asked(book, server):
@@ -206,8 +209,46 @@ def test_two_books_do_not_share_a_history_by_their_folder_s_or_the_template_s_na
 
     shutil.rmtree(one)
     moved = published(other, TUESDAY)
-    assert MONDAY in moved.figures["history"] and any("was in another folder" in text for text in moved.warnings)
-    assert not any("another folder" in text for text in published(other, WEDNESDAY).warnings)
+    assert MONDAY in moved.figures["history"] and any("came from ../london/book" in text for text in moved.warnings)
+    assert not any("came from" in text for text in published(other, WEDNESDAY).warnings)
+
+
+def test_a_change_of_name_folder_or_currency_does_not_lose_the_history_in_silence():
+    book = tiny_bank("book", DAYS, name="")
+    published(book, MONDAY)
+    assert "not in EUR: 2026-06-22 (USD)" in published(book, TUESDAY, "currency=EUR").warnings[-1]
+    assert "are not in USD" in status(book, 3)["warnings"][0]
+    assert "called 'book' until" in published(book.rename("book-2026"), WEDNESDAY).warnings[-1]
+    named = tiny_bank("other", DAYS, name='name = "book"')
+    assert "continues the history of 'book'" in published(named, WEDNESDAY).warnings[-1]
+
+
+def test_restating_keeps_a_correction_that_awaits_approval(book, server):
+    for day in DAYS:
+        Store("store").approve(published(book, day).id, "CRO", "Agreed")
+    for day in (TUESDAY, MONDAY):
+        tiny_feeds(book, day, 3)
+    correction = published(book, TUESDAY)
+    ballast("approve", published(book, MONDAY).id, *SIGNED)
+    uncorrected, corrected, _ = ballast("restate", book, *STORE, "--json")["runs"]
+    assert corrected["figures"] == correction.entry["figures"] != uncorrected["figures"]
+    assert status(book, 3)["dates"][1]["detail"].endswith(f"awaits approval or withdrawal: {corrected['run_id']}.")
+    assert f"also supersedes {correction.id}" in ballast("approve", uncorrected["run_id"], *SIGNED)
+    ballast("approve", corrected["run_id"], *SIGNED)
+    assert Store("store").run(TUESDAY).id == corrected["run_id"]
+
+
+def test_a_rerun_that_awaited_approval_still_does_once_it_is_recovered(book):
+    first = published(book, MONDAY)
+    backup = {file: file.read_bytes() for file in Path("store").glob("ledger.*")}
+    ballast("approve", first.id, *SIGNED)
+    published(book, MONDAY, "irc.seed=2")
+    for file, data in backup.items():
+        file.write_bytes(data)
+    assert not ballast("status", book, "--to", MONDAY, *STORE, "--json", code=3)["complete"]
+    ballast("recover", *SIGNED)
+    ballast("approve", first.id, *SIGNED)
+    assert states() == ["in force", "awaiting approval"]
 
 
 def test_books_from_init_have_their_folders_names():
