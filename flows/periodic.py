@@ -1,5 +1,6 @@
 """The flows that run on other schedules than the daily one: the grid, the calibration, stress tests and the watch."""
 
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 from ballast.flows.book_run import book_run, bury_killed
@@ -46,15 +47,16 @@ def calibrate(
     book: str, as_of: date | None = None, store: str | None = None, overrides: list[str] | None = None
 ) -> str:
     """Estimate correlations from the book's own data, and store them. Returns the run's id."""
-    overrides = [*(overrides or ()), "calibration.use=none"]  # capital is compared with that on the book's own settings
     with book_run("calibration", book, as_of, store, overrides) as today:
         cautions = today.cautions()
-        own_feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits, risk="calibration")
-        checked = validate(own_feeds, today.config, today.as_of, today.store)
-        if {"positions", "loans"} & today.config.settings.feeds.keys():
+        settings = today.config.settings  # capital is compared with that on the book's own correlations
+        config = replace(today.config, settings=settings.but(calibration=settings.calibration.but(use="none")))
+        own_feeds = ingest_feeds(config, today.as_of, today.occasion.waits, risk="calibration")
+        checked = validate(own_feeds, config, today.as_of, today.store)
+        if {"positions", "loans"} & settings.feeds.keys():
             try:
-                other_feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits)
-                checked = validate(own_feeds | other_feeds, today.config, today.as_of, today.store)
+                other_feeds = ingest_feeds(config, today.as_of, today.occasion.waits)
+                checked = validate(own_feeds | other_feeds, config, today.as_of, today.store)
             except (ConfigError, DataError) as error:
                 cautions.append(f"The effect on capital is not shown: {str(error).splitlines()[0]}")
         return today.succeeded(publish("calibration", checked, estimate_correlations(checked), today.store, cautions))

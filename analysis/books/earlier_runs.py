@@ -60,7 +60,9 @@ def with_calibration(found: FromStore, store: Store, settings: Settings, as_of: 
     if run is None or run.entry["as_of"] > str(as_of):
         cause = f"{run.id} has seen data after" if run else f"{store.root} has no calibration of {settings.name} by"
         raise ConfigError(f"calibration.use: {cause} {as_of}. Make one with `ballast calibrate --as-of {as_of}`.")
-    adopted = estimate_of(run.calibration().correlation, asked.source, asked.return_months, run.id, run.entry["as_of"])
+    adopted = estimate_of(
+        run.calibration().correlation, asked.source, asked.return_months, asked.by_issuer, run.id, run.entry["as_of"]
+    )
     tables = tables_under(adopted, run.table("loadings") if "loadings" in run.table_names else None, settings)
     return FromStore(replace(found.earlier, calibration=adopted), {**found.tables, **tables})
 

@@ -15,7 +15,7 @@ from ballast.schemas.settings import Settings
 _FEEDS = {"equity": "equity_prices", "defaults": "default_history"}
 
 
-def estimate_of(found: Correlations, source: str, months: int, run_id: str, as_of: str) -> Adopted:
+def estimate_of(found: Correlations, source: str, months: int, by_issuer: bool, run_id: str, as_of: str) -> Adopted:
     """Default counts tell of one factor only."""
     if source == "defaults" and found.defaults:
         rho = found.defaults.asset_correlation
@@ -37,14 +37,15 @@ def estimate_of(found: Correlations, source: str, months: int, run_id: str, as_o
         raise ConfigError(
             f"calibration.return_months: {run_id} has only {list(horizons)}. Choose one, or calibrate again."
         )
+    fit = horizons[months].with_loadings if by_issuer else horizons[months]
     return Adopted(
         run_id=run_id,
         as_of=as_of,
         source=source,
         return_months=months,
-        asset_correlation=horizons[months].asset_correlation,
-        sector_share=horizons[months].sector_share,
-        region_share=horizons[months].region_share,
+        asset_correlation=fit.asset_correlation,
+        sector_share=fit.sector_share,
+        region_share=fit.region_share,
     )
 
 

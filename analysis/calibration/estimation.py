@@ -15,7 +15,7 @@ from ballast.models.calibration.equity import equity_correlation
 from ballast.models.credit.concentration import table_only
 from ballast.models.frames import keys
 from ballast.schemas.contracts import CALIBRATION_FEEDS, FACTOR_FEEDS
-from ballast.schemas.errors import BallastError
+from ballast.schemas.errors import BallastError, ConfigError
 from ballast.schemas.records.calibration import Adopted, CapitalUnder, Correlations
 from ballast.schemas.records.runs import CalibrationRun
 from ballast.schemas.results import Result, Tables
@@ -38,6 +38,8 @@ def calibrate(book: Book) -> Result[CalibrationRun]:
 
     capital = None
     try:
+        if book.earlier.calibration:
+            raise ConfigError('the book has adopted a calibration. Load it with calibration.use = "none".')
         if book.has("irc") or book.has("credit"):
             capital = list(_capital_under_each(book, found, equity.tables["loadings"] if equity else None))
     except BallastError as error:
@@ -83,7 +85,7 @@ def _capital_under_each(book: Book, found: Correlations, loadings: pd.DataFrame 
     kept = {name: book.tables[name] for name in book.tables if name not in (*FACTOR_FEEDS, *CALIBRATION_FEEDS)}
     for source, months in estimates:
         announce(f"Working out the capital on {f'{months}-month returns' if months else 'default counts'}")
-        adopted = estimate_of(found, source, months, "", str(book.as_of))
+        adopted = estimate_of(found, source, months, book.settings.calibration.by_issuer, "", str(book.as_of))
         tables = {**kept, **tables_under(adopted, loadings, book.settings)}
         under = Book(settings_under(adopted, book.settings), book.as_of, tables, book.checks, book.context)
         yield _capital(under, market, adopted, own.gross)

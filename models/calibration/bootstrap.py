@@ -9,11 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from ballast.models.calibration.pairs import HIGHEST_CORRELATION, Labels, class_means, fitted_parts, standardised
+from ballast.models.calibration.pairs import (
+    CLASSES,
+    HIGHEST_CORRELATION,
+    Labels,
+    class_means,
+    fitted_parts,
+    standardised,
+)
 
 _HISTORIES = 300
 _MARGIN = 0.05  # by which the logit scale reaches beyond 0 and 1, so that an estimate at either end has an interval
 _FEWEST_FOR_TURBULENCE = 20
+_LEAST_LOADING, _LEAST_TILT = 0.15, 0.25  # below these the loadings are mostly noise
 
 
 @dataclass(frozen=True)
@@ -23,35 +31,47 @@ class Estimate:
     value: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    with_loadings: np.ndarray
+    """The fit where each issuer has its own loading, ρ being the square of their mean. `value` gives all one loading."""
 
     @property
     def shares(self) -> np.ndarray:
-        """Global, sector and region."""
-        return np.array([max(1 - self.value[1:].sum(), 0), *self.value[1:]])
+        """Global, sector and region, with loadings."""
+        return np.array([max(1 - self.with_loadings[1:].sum(), 0), *self.with_loadings[1:]])
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`returns` are over so many `months`, and `monthly` are the same issuers' over one."""
+    """`returns` are over so many `months`, and `monthly` are the same issuers' over one, and `loadings` their λs."""
 
     returns: np.ndarray
     monthly: np.ndarray
     months: int
     labels: Labels
+    loadings: np.ndarray
 
     def counts(self) -> np.ndarray:
         return self.labels.pair_sums((~np.isnan(self.returns)).astype(float))
 
+    def tilts(self) -> np.ndarray:
+        """Each class's mean λᵢ·λⱼ over the square of the mean λ. A sector of high loadings is no sector factor."""
+        if self.loadings.mean() < _LEAST_LOADING:
+            return np.ones(len(CLASSES))
+        relative = ~np.isnan(self.returns) * self.loadings / self.loadings.mean()
+        return np.maximum(self.labels.pair_sums(relative) / np.maximum(self.counts(), 0.5), _LEAST_TILT)
+
 
 def estimate(sample: Sample, seed: int) -> Estimate:
     counts = sample.counts()
-    raw = _as_figures(fitted_parts(class_means(sample.returns, sample.labels, counts), counts, sample.labels))
+    means = class_means(sample.returns, sample.labels, counts)
+    raw = _as_figures(fitted_parts(means, counts, sample.labels))
     first = _feasible(raw)
     value = _feasible(raw - (_simulated(first, sample, seed).mean(axis=0) - first))
     errors = _stretched(_simulated(value, sample, seed)) - _stretched(value)
     high, low = _shrunk(_stretched(raw) - np.quantile(errors, [0.025, 0.975], axis=0))
     known = np.array([True, *sample.labels.parts_known[1:]])
-    return Estimate(value * known, np.minimum(low, value) * known, np.maximum(high, value) * known)
+    tilted = _feasible(_as_figures(fitted_parts(means / sample.tilts(), counts, sample.labels)) + value - raw)
+    return Estimate(value * known, np.minimum(low, value) * known, np.maximum(high, value) * known, tilted * known)
 
 
 def _as_figures(parts: np.ndarray) -> np.ndarray:

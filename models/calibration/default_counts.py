@@ -11,11 +11,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import scipy
-from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri, stdtrit
 
 from ballast.models.calibration.equity import YEARS_ASKED
 from ballast.models.calibration.pairs import HIGHEST_CORRELATION
-from ballast.models.distribution import Z_95
 from ballast.schemas.errors import DataError, some
 from ballast.schemas.records.calibration import DefaultCorrelation, GradeDefaults
 from ballast.schemas.results import Result
@@ -117,7 +116,7 @@ def _fit(counts: _Counts) -> tuple[float, float, float]:
         lambda loading: -profile(loading), bounds=(0, highest), options={"xatol": 1e-5}
     )
     best = float(found.x) if -found.fun > profile(0) else 0.0
-    level = profile(best) - Z_95**2 / 2
+    level = profile(best) - stdtrit(len(counts.defaults) - 1, 0.975) ** 2 / 2  # Student's, since the years are few
 
     def edge(end: float) -> float:
         if profile(end) >= level:

@@ -16,7 +16,14 @@ from ballast.models.calibration.prices import PriceHistory, price_history
 from ballast.models.distribution import Z_95
 from ballast.models.frames import keys, texts
 from ballast.schemas.errors import DataError, counted, some
-from ballast.schemas.records.calibration import EquityCorrelation, EquityEstimate, Interval, LeftOutPrices, PairClass
+from ballast.schemas.records.calibration import (
+    EquityCorrelation,
+    EquityEstimate,
+    FactorFit,
+    Interval,
+    LeftOutPrices,
+    PairClass,
+)
 from ballast.schemas.results import Result
 from ballast.schemas.settings import Calibration
 
@@ -48,7 +55,10 @@ def equity_correlation(
     issuers = issuers[used]
     labels = Labels(*(pd.factorize(keys(issuers[kind]))[0] for kind in ("sector", "region")))
     monthly = history.returns(1)[:, used]
-    samples = {months: Sample(history.returns(months)[:, used], monthly, months, labels) for months in horizons}
+    of_months = issuer_loadings(monthly, labels)
+    samples = {
+        months: Sample(history.returns(months)[:, used], monthly, months, labels, of_months) for months in horizons
+    }
     estimates = {months: estimate(sample, settings.seed) for months, sample in samples.items()}
     records = {months: _record(samples[months], estimates[months]) for months in horizons}
 
@@ -117,7 +127,7 @@ def _record(sample: Sample, found: Estimate) -> EquityEstimate:
     counts, labels = sample.counts(), sample.labels
     observed = class_means(sample.returns, labels, counts)
     pairs = labels.pair_sums(np.ones((1, sample.returns.shape[1]))) / 2
-    modelled = DESIGN @ found.shares * found.value[0]
+    modelled = DESIGN @ found.shares * found.with_loadings[0] * sample.tilts()
     names = [CLASSES[int(row[1] * labels.parts_known[1] + 2 * row[2] * labels.parts_known[2])] for row in DESIGN]
     return EquityEstimate(
         return_months=sample.months,
@@ -127,6 +137,7 @@ def _record(sample: Sample, found: Estimate) -> EquityEstimate:
         intervals={
             name: Interval(low=float(low), high=float(high)) for name, low, high in zip(FIGURES, found.low, found.high)
         },
+        with_loadings=FactorFit(**dict(zip(FIGURES, map(float, found.with_loadings)))),
         mean_pair_correlation=float(observed @ counts / counts.sum()),
         pair_classes=[
             PairClass(label=name, pairs=round(count), observed=float(mean), model=float(model))
@@ -139,8 +150,8 @@ def _record(sample: Sample, found: Estimate) -> EquityEstimate:
 
 def _loadings(issuers: pd.DataFrame, sample: Sample, found: Estimate) -> pd.DataFrame:
     """Each λ, scaled so that their mean is the horizon's √ρ. Its interval joins its own error to that of ρ."""
-    monthly = issuer_loadings(sample.monthly, sample.labels, found.shares)
-    scale = np.sqrt(found.value[0]) / max(monthly.mean(), 1e-9)
+    monthly = sample.loadings
+    scale = np.sqrt(found.with_loadings[0]) / max(monthly.mean(), 1e-9)
     highest = np.sqrt(HIGHEST_CORRELATION)
     loading = np.minimum(monthly * scale, highest)
     months = np.isfinite(sample.monthly).sum(axis=0)

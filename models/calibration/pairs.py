@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 CLASSES = ("Neither", "Same sector", "Same region", "Same sector and region")
 DESIGN = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]], float)  # by class: the global, sector and region parts
 HIGHEST_CORRELATION = 0.95
-_ROUNDS = 30
+_ROUNDS = 40
 
 
 @dataclass(frozen=True)
@@ -73,17 +73,17 @@ def fitted_parts(means: np.ndarray, counts: np.ndarray, labels: Labels) -> np.nd
     return parts
 
 
-def issuer_loadings(monthly: np.ndarray, labels: Labels, shares: np.ndarray) -> np.ndarray:
-    """Each λ by least squares on its correlations with the others, given theirs, in turn until they settle.
-
-    `shares` are the global, sector and region shares, which add up to 1.
-    """
+def issuer_loadings(monthly: np.ndarray, labels: Labels) -> np.ndarray:
+    """Each λ by least squares on its correlations with the others, and the shares given the λs, until they settle."""
     z, is_known = standardised(monthly), ~np.isnan(monthly)
-    common, sector, region = shares
-    linear = [common, sector, region, 0]
-    squared = [common**2, sector**2 + 2 * common * sector, region**2 + 2 * common * region, 2 * sector * region]
+    products, counts = labels.pair_sums(z), labels.pair_sums(is_known.astype(float))
     loadings = np.full(z.shape[1], 0.5)
     for _ in range(_ROUNDS):
+        means = products / np.maximum(labels.pair_sums(is_known * loadings), 1e-9)
+        parts = fitted_parts(means, counts, labels).clip([1e-9, 0, 0])
+        common, sector, region = parts / parts.sum()
+        linear = [common, sector, region, 0]
+        squared = [common**2, sector**2 + 2 * common * sector, region**2 + 2 * common * region, 2 * sector * region]
         factor = sum(share * sums for share, sums in zip(linear, labels.others(z * loadings)))
         power = sum(share * sums for share, sums in zip(squared, labels.others(is_known * loadings**2)))
         fitted = (z * factor).sum(axis=0) / np.maximum((is_known * power).sum(axis=0), 1e-12)

@@ -18,18 +18,25 @@ class PairClass(Record):
     observed: float
     """Their mean correlation in the sample, which a short history biases downwards."""
     model: float
+    """With each issuer's own loading."""
 
 
-class EquityEstimate(Record):
-    """The factor model for one horizon of returns. Two issuers' correlation is ρ × (1 − s − g), with ρ × s more if
-    they share a sector, and ρ × g more if a region."""
+class FactorFit(Record):
+    """Two issuers' correlation is ρ × (1 − s − g), with ρ × s more if they share a sector, and ρ × g if a region."""
 
-    return_months: int
     asset_correlation: float
     sector_share: float
     region_share: float
+
+
+class EquityEstimate(FactorFit):
+    """The book's factor model for one horizon of returns, all issuers having one loading."""
+
+    return_months: int
     intervals: Mapping[str, Interval]
     """Of those three, by name."""
+    with_loadings: FactorFit
+    """The same where each issuer has its own loading, for an issuer of the mean loading."""
     mean_pair_correlation: float
     """As observed."""
     pair_classes: Sequence[PairClass]
