@@ -98,9 +98,8 @@ class BookRun:
 
 def notices_of(run: Run) -> list[str]:
     """What has to be said of a run that has just been published, and of its book."""
-    others = stale_dates(run.store, run.entry["book"])
     own = [] if run.entry["kind"] == "trial" else standing_warnings(run.id, run.standing())
-    return own + stale_warnings(run.entry["book"], others)
+    return own + stale_warnings(run.entry["book"], stale_dates(run.store, run.entry["book"]))
 
 
 @contextmanager

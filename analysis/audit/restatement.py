@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 
-import pandas as pd
-
 from ballast.analysis.books.book import Book, stored_book
 from ballast.analysis.books.earlier_runs import FromStore, history_of, with_calibration, with_saved_grid
 from ballast.analysis.books.rereading import read_again, tables_of
@@ -51,25 +49,18 @@ def book_to_restate(run: Run, today: Settings) -> Book:
     """It keeps its grid and calibration while they are in force. `today` gives what no run records: the calendar."""
     run.check()
     then = stored_book(run)
-    store, register, earlier = run.store, run.store.register(), then.earlier
-    history = history_of(store, then.settings, then.as_of)
-    kept: dict[str, pd.DataFrame] = {}
-    renewals = []
+    store, settings, register = run.store, then.settings, run.store.register()
+    found = FromStore(history_of(store, settings, then.as_of), {})
     if is_out_of_force("saved_grid", run.manifest, register):
-        renewals.append(with_saved_grid)
+        found = with_saved_grid(found, store, settings, then.as_of)
     else:
-        history, kept = replace(history, saved_grid=earlier.saved_grid), {**tables_of(then, "saved_grid")}
+        found = FromStore(replace(found.earlier, saved_grid=then.earlier.saved_grid), tables_of(then, "saved_grid"))
     if is_out_of_force("calibration", run.manifest, register):
-        renewals.append(with_calibration)
+        found = with_calibration(found, store, settings, then.as_of)
     else:
-        history, kept = (
-            replace(history, calibration=earlier.calibration),
-            {**kept, **tables_of(then, *CALIBRATED.values())},
-        )
-    from_store = FromStore(history, kept)
-    for renew in renewals:
-        from_store = renew(from_store, store, then.settings, then.as_of)
-    book = read_again(run, from_store)
+        tables = {**found.tables, **tables_of(then, *CALIBRATED.values())}
+        found = FromStore(replace(found.earlier, calibration=then.earlier.calibration), tables)
+    book = read_again(run, found)
     return replace(book, settings=book.settings.but(schedule=today.schedule, compute=today.compute))
 
 

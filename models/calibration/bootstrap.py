@@ -32,7 +32,7 @@ class Estimate:
     low: np.ndarray
     high: np.ndarray
     with_loadings: np.ndarray
-    """The fit where each issuer has its own loading, ρ being the square of their mean. `value` gives all one loading."""
+    """Where each issuer has its own loading, ρ being the square of their mean. `value` gives all one loading."""
 
     @property
     def shares(self) -> np.ndarray:

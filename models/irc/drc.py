@@ -16,7 +16,7 @@ from ballast.models.irc.adjustments import adjustments_of
 from ballast.models.irc.contributions import break_down
 from ballast.models.irc.measures import charge_at, charge_warnings, check_engine, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, assemble_portfolio
-from ballast.models.irc.sensitivities import moved_pds
+from ballast.models.irc.sensitivities import shifted_pds
 from ballast.models.irc.trading_book import TradingBook, factor_model, trading_book
 from ballast.models.irc.valuation import value_book
 from ballast.schemas.names import name_key
@@ -60,7 +60,7 @@ def drc_portfolio(tables: Tables, settings: Settings, as_of: date) -> Portfolio:
     book = trading_book(tables, settings.but(irc=model), default_only=True)
     factors = factor_model(book, tables, model)
     book = _with_pd_floors(book, settings.drc)
-    book = replace(book, issuers=book.issuers.assign(pd=moved_pds(book.issuers["pd"].to_numpy(), model)))
+    book = replace(book, issuers=book.issuers.assign(pd=shifted_pds(book.issuers["pd"].to_numpy(), model)))
     return assemble_portfolio(book, factors, value_book(book, tables, model, as_of), model, as_of)
 
 

@@ -45,15 +45,15 @@ def _one_factor(model: FactorModel, signs: np.ndarray) -> FactorModel:
     return FactorModel(FactorSet(), np.zeros((len(signs), 1), int), signs[:, None], model.correlation)
 
 
-def moved_pds(pds: np.ndarray, settings: Irc) -> np.ndarray:
+def shifted_pds(pds: np.ndarray, settings: Irc) -> np.ndarray:
     """One that is over the cap already stays where it is."""
     return np.clip(pds * settings.pd_factor + settings.pd_shift, 0, np.maximum(pds, _HIGHEST_PD))
 
 
-def with_moved_pds(issuers: pd.DataFrame, matrices: Matrices, settings: Irc) -> tuple[pd.DataFrame, Matrices]:
+def with_shifted_pds(issuers: pd.DataFrame, matrices: Matrices, settings: Irc) -> tuple[pd.DataFrame, Matrices]:
     """The matrices' PDs, and the issuers' own."""
     if (settings.pd_factor, settings.pd_shift) == (1, 0):
         return issuers, matrices
-    moved = {name: matrix.with_pds(moved_pds(matrix.pds, settings)) for name, matrix in matrices.items()}
-    issuers = issuers.assign(own_pd=moved_pds(issuers["own_pd"].to_numpy(), settings))
+    moved = {name: matrix.with_pds(shifted_pds(matrix.pds, settings)) for name, matrix in matrices.items()}
+    issuers = issuers.assign(own_pd=shifted_pds(issuers["own_pd"].to_numpy(), settings))
     return rated(issuers, moved, issuers["state"].to_numpy()), moved

@@ -11,7 +11,7 @@ from ballast.models.factors import FactorModel, own_factors, standard_factors
 from ballast.models.frames import exchange_rates, keys, numbers, texts
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.issuers import Matrices, default_states, describe_issuers
-from ballast.models.irc.sensitivities import moved_factors, sensitivity_warnings, with_moved_pds
+from ballast.models.irc.sensitivities import moved_factors, sensitivity_warnings, with_shifted_pds
 from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import counted
 from ballast.schemas.results import Tables
@@ -75,7 +75,7 @@ def trading_book(tables: Tables, settings: Settings, default_only: bool = False)
         positions["bucket"] = positions.groupby("group")["own_bucket"].transform("max")
     matrices = issuers.matrices
     if not default_only:  # DRC has floors of its own to apply first
-        alive, matrices = with_moved_pds(alive, matrices, settings.irc)
+        alive, matrices = with_shifted_pds(alive, matrices, settings.irc)
     return TradingBook(
         positions.assign(spread_scale=1.0),
         pd.concat(excluded, ignore_index=True)[_EXCLUDED_COLUMNS],
