@@ -48,6 +48,7 @@ _SENIORITIES = {
     "covered": ("covered bond",),
     "senior": ("senior unsecured", "sr unsecured", "snr", "sr", "unsecured", "senior preferred", "senior secured"),
     "subordinated": ("sub", "junior", "junior subordinated", "senior subordinated", "tier 2", "t2", "at1"),
+    "equity": (),
 }
 _SIDES = {
     "long": ("l", "sell protection", "protection sold"),
@@ -158,7 +159,7 @@ CONTRACTS = {
             Column(
                 "seniority",
                 "choice",
-                "Rank in a default; it gives the LGD where none is stated. `senior` if absent",
+                "Rank in a default, `senior` if absent; it gives the LGD where none is stated",
                 choices=_SENIORITIES,
             ),
             Column(

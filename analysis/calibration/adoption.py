@@ -1,13 +1,15 @@
 """A book under a calibration: a table of correlations for each risk that adopts it, and its shares in the settings."""
 
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
 from ballast.analysis.books.book import Book
 from ballast.models.calibration.lookup import correlation_table
+from ballast.models.frames import is_among, keys
 from ballast.schemas.contracts import CALIBRATED
-from ballast.schemas.errors import ConfigError
+from ballast.schemas.errors import ConfigError, counted
 from ballast.schemas.records.calibration import Adopted, CalibrationUsed, Correlations
 from ballast.schemas.results import Result, Tables
 from ballast.schemas.settings import Settings
@@ -99,8 +101,28 @@ def adoption_of(book: Book) -> Result[CalibrationUsed] | None:
     settings = book.settings.calibration
     age = (book.as_of - date.fromisoformat(adopted.as_of)).days
     used = CalibrationUsed(**vars(adopted), age_days=age, applies_to=_risks_of(book.settings))
-    old = f"The calibration {adopted.run_id} is {age:,} days old. Renew it with `ballast calibrate`."
-    return Result.of(used, warnings=[old] if age > settings.max_age_days else [])
+    warnings = []
+    if age > settings.max_age_days:
+        warnings.append(
+            f"The calibration {adopted.run_id} is {counted(age, 'day')} old. Renew it with `ballast calibrate`."
+        )
+    table = book.tables.get(CALIBRATED["irc"], book.tables.get(CALIBRATED["drc"]))
+    if table is not None and "positions" in book.tables and (table["issuer"] != "").any():
+        issuers = keys(book.tables["positions"]["issuer"]).drop_duplicates()
+        priced = int(is_among(issuers, table["issuer"]).sum())
+        used = replace(used, issuers=len(issuers), issuers_with_loadings=priced)
+        if priced < min(len(issuers), (table["issuer"] != "").sum()) / 2:
+            warnings.append(
+                f"Only {priced:,} of {len(issuers):,} issuers have a loading of their own in the calibration, and the "
+                "rest take their sector's and region's. Check that the prices name them as the positions do."
+            )
+    replaced = [
+        f"{risk}.{name}" for risk in used.applies_to for name in ("asset_correlation", "sector_share", "region_share")
+    ]
+    overrides = book.config.overrides if book.config else ()
+    if idle := [each for each in overrides if each.partition("=")[0].strip() in replaced]:
+        warnings.append(f"The calibration takes the place of {', '.join(idle)}, which has no effect.")
+    return Result.of(used, warnings=warnings)
 
 
 def _risks_of(settings: Settings) -> list[str]:

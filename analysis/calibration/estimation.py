@@ -22,7 +22,8 @@ from ballast.schemas.results import Result, Tables
 
 
 def calibrate(book: Book) -> Result[CalibrationRun]:
-    """Nothing is stored. `book` is loaded with `risk="calibration"`, or for the effect on capital with `"all"`."""
+    """Nothing is stored. A book that is loaded with `risk="all"` gives the effect on capital, and with no `issuers`
+    feed the sectors and regions too. With `risk="calibration"` it has neither."""
     settings, tables = book.settings.calibration, book.tables
     equity = defaults = None
     if "equity_prices" in tables:

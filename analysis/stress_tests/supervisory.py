@@ -89,7 +89,10 @@ def _unrated(book: TradingBook) -> Unrated:
 
 
 def _notes(settings: Settings, portfolio: Portfolio) -> list[str]:
-    notes = ["A weight of 1 is taken as √0.999."]
+    notes = [
+        f"Each figure has the sampling error of {settings.irc.paths:,} paths, which can hide a small shock.",
+        "A weight of 1 is taken as √0.999, and a factor or shift on PDs leaves correlations as they are.",
+    ]
     if not portfolio.legs.factors.root:
         notes.append(
             "The global, sector and region factors are independent already, so making them so changes nothing."

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ballast.feeds.checks.curves import check_curves
+from ballast.feeds.checks.lookups import is_rated
 from ballast.feeds.checks.positions import TradingBook, check_maturities, describe_positions
 from ballast.feeds.checks.prices import check_market_values, check_quotes
 from ballast.feeds.reading.problems import BadCells, Problem
@@ -31,6 +32,10 @@ def _check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp)
 
     is_at_par = (book.products == "cds") & ~given["coupon"] & given["notional"]
     can_be_priced = book.is_priced & given["notional"] & given["maturity"] & ("curves" in readings)
+    if not reading.settings.irc.unrated:
+        unrated = is_rated(book.ratings, "NR") & can_be_priced & ~given["market_value"] & ~is_at_par
+        cure = 'Give it, or name the rating to price it at: irc.unrated = "BB"'
+        yield BadCells(unrated, "market_value", "is missing, and there is no rating to find it by", cure)
     lacking = ~given["market_value"] & ~is_at_par & ~can_be_priced & (book.products != "securitisation")
     cure = "Give it or a bond's price; or for a live bond or CDS its notional, its maturity and [feeds.curves]"
     yield BadCells(lacking, "market_value", "is missing", cure)

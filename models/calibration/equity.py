@@ -33,6 +33,7 @@ _HORIZONS = (1, 3, 12)
 _FEWEST_ISSUERS, _FEWEST_RETURNS = 3, 6
 _FALL_OF_A_STRESS = 0.2
 _OLDEST_MONTHS = 3
+_UNLIKELY_CORRELATION = 0.8
 _PAIRS_KEPT = 2000
 
 
@@ -198,6 +199,8 @@ def _warnings(
 ) -> Iterator[str]:
     if found.years < YEARS_ASKED:
         yield f"The prices cover {found.years:.1f} years, and supervisors ask for ten years."
+    if found.asset_correlation > _UNLIKELY_CORRELATION:
+        yield f"A correlation of {found.asset_correlation:.2f} is unlikely. Look for a fault common to many prices."
     if found.worst_fall < _FALL_OF_A_STRESS:
         yield (
             f"The window of prices holds no stress: their mean never falls more than {found.worst_fall:.0%}. "

@@ -17,6 +17,8 @@ _STILL_MONTHS = 3  # of no change at all
 _SPIKE_DEVIATIONS, _SPIKE_LOG, _SPIKE_LEFT = 5, 0.4, 0.25  # out and back again, to within a share of the move
 _BREAK_DEVIATIONS, _BREAK_LOG = 8, np.log(1.8)
 _MAD_TO_DEVIATION = 1.4826
+_MOST_TURBULENCE = 3
+_MOST_NOT_POSITIVE = 0.25  # of the prices
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,11 @@ def price_history(prices: pd.DataFrame, settings: Calibration, as_of: date) -> P
         raise DataError.of(
             f"it has no price of a whole month by {as_of}", "Check its dates, or --as-of", feed="equity_prices"
         )
+    if (past["price"] <= 0).mean() > _MOST_NOT_POSITIVE:
+        raise DataError.of("many of its prices are 0 or less", "Feed prices, and not returns", feed="equity_prices")
     last = past["month"].max()
+    if past["month"].nunique() > 2 and not past["month"].drop_duplicates().astype("int64").diff().eq(1).any():
+        raise DataError.of("it has no prices in two months running", "Feed daily or monthly ones", feed="equity_prices")
     months = pd.period_range(max(last - 12 * settings.years, past["month"].min()), last, freq="M")
     names = past.groupby("key")["issuer"].min()
 
@@ -89,13 +95,14 @@ def _own_moves(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # a month or an issuer may have no return
         market = np.nan_to_num(np.nanmedian(np.diff(logs, axis=0, prepend=np.nan), axis=1, keepdims=True))
+        market[np.abs(market) > _BREAK_LOG] = 0  # no market does that in a month: most of the prices are wrong
         relative = pd.DataFrame(logs - market.cumsum(axis=0) * (logs.shape[1] > 4))
         moves = (relative - relative.ffill().shift()).to_numpy()
         sizes = np.abs(moves) / np.maximum(_MAD_TO_DEVIATION * np.nanmedian(np.abs(moves), axis=0), 1e-9)
         turbulence = (
             np.fmax(_MAD_TO_DEVIATION * np.nanmedian(sizes, axis=1, keepdims=True), 1) if logs.shape[1] > 4 else 1
         )
-    return moves, sizes / turbulence
+    return moves, sizes / np.minimum(turbulence, _MOST_TURBULENCE)
 
 
 def _spikes(logs: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from ballast.schemas.settings import Irc
 def seniority_lgds(positions: pd.DataFrame, settings: Irc) -> np.ndarray:
     """The LGD that each position's seniority stands for; NaN where it states none."""
     lgds = {"covered": settings.covered_lgd, "senior": settings.senior_lgd, "subordinated": settings.subordinated_lgd}
-    return texts(positions, "seniority").map(lgds).to_numpy(float, na_value=np.nan)
+    return texts(positions, "seniority").map(lgds | {"equity": 1.0}).to_numpy(float, na_value=np.nan)
 
 
 def stated_lgds(positions: pd.DataFrame) -> np.ndarray:

@@ -15,7 +15,7 @@ from ballast.models.frames import OFF_SCALE, keys
 from ballast.models.irc.trading_book import trading_book
 from ballast.models.shocks.common import failing_names, in_scope
 from ballast.models.shocks.loans import loans_in_scope, obligors_of
-from ballast.schemas.contracts import MATRIX
+from ballast.schemas.contracts import CALIBRATED, MATRIX
 from ballast.schemas.errors import some
 from ballast.schemas.names import name_key
 from ballast.schemas.results import Tables
@@ -71,6 +71,8 @@ class Exposures:
                 return "the book has no VaR"
             case "irc" | "extra_horizon_months" if not has_positions:
                 return "the book has no positions"
+            case "irc" if "asset_correlation" in scenario.irc and CALIBRATED["irc"] in self.tables:
+                return "the calibration takes the place of asset_correlation; use `correlation` or irc.flat_correlation"
             case "spread" if not has_issuers:
                 return f"the book has no position{where}"
             case "downgrade" | "pd" | "lgd" if not (has_issuers or len(self._loans(scenario, shock != "lgd"))):

@@ -24,7 +24,7 @@ _BASEL = {"AAA": 0.005, "AA": 0.02, "A": 0.03, "BBB": 0.06, "BB": 0.15, "B": 0.3
 RISK_WEIGHTS = {"basel": _BASEL, "eu": _BASEL | {"AA": 0.005}}  # AAA and AA are one credit quality step
 _CLASSES = {
     "corporate": (),
-    "sovereign": ("sovereign", "sovereigns", "government", "central government", "central bank"),
+    "sovereign": ("sovereign", "sovereigns", "government", "govt", "treasury", "central government", "central bank"),
     "local_government": ("local government", "local governments", "regional government", "municipal", "municipality"),
 }
 _BUCKET_OF_CLASS = {header_key(name): bucket for bucket, names in _CLASSES.items() for name in names}

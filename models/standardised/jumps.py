@@ -35,10 +35,13 @@ def gross_jumps(tables: Tables, settings: Settings, as_of: date) -> tuple[pd.Dat
     structured, positions = positions[is_structured], positions[~is_structured].reset_index(drop=True)
 
     product = positions["instrument"].to_numpy()
-    is_share, is_cds, is_other = product == "equity", product == "cds", product == "other"
-    rank = texts(positions, "seniority", "senior").mask(is_share, "equity")
+    rank = texts(positions, "seniority", "senior").mask(product == "equity", "equity")
     lgd = rank.map(LGDS).to_numpy(float)
-    value = _values(positions, tables, settings, as_of)
+    value, in_default = _values(positions, tables, settings, as_of), _values_in_default(positions)
+    # A share cannot gain on default, or lose more than it is worth. What is fed as one and does is a derivative.
+    is_derivative = (product == "equity") & ((in_default * value < 0) | (np.abs(in_default) > np.abs(value)))
+    is_share, is_cds = (product == "equity") & ~is_derivative, product == "cds"
+    is_other = (product == "other") | is_derivative
     stated = numbers(positions, "notional")
     is_at_par = np.isnan(stated) & ~is_share & ~is_cds & ~is_other
     notional = np.where(is_share | is_at_par, value, stated)
@@ -46,7 +49,7 @@ def gross_jumps(tables: Tables, settings: Settings, as_of: date) -> tuple[pd.Dat
     by_formula = lgd * notional + np.where(is_cds, value, value - notional)
     by_formula = np.where(notional > 0, np.maximum(by_formula, 0), np.minimum(by_formula, 0))
     is_own = is_other | np.isnan(notional)
-    gross = np.where(is_own, value - _values_in_default(positions), by_formula)
+    gross = np.where(is_own, value - in_default, by_formula)
     if np.isnan(gross).any():
         cause = f"no jump to default can be found for {some(positions['position_id'][np.isnan(gross)])}"
         raise DataError.of(cause, "Give a CDS its notional, and any other derivative value_D", feed="positions")
@@ -67,6 +70,12 @@ def gross_jumps(tables: Tables, settings: Settings, as_of: date) -> tuple[pd.Dat
         "left out: securitisations have a charge of their own, which Ballast does not compute": structured,
         "with no notional, taken as bonds at par": positions[is_at_par],
         "whose jump is market_value less value_D, so that value must be at the regulation's LGD": positions[is_own],
+        "ranked as senior for want of a seniority, which for a share's derivative is `equity`": positions[
+            (product == "other") & (texts(positions, "seniority") == "")
+        ],
+        "in CDS with no value and no premium, taken at par": positions[
+            is_cds & np.isnan(numbers(positions, "market_value")) & np.isnan(numbers(positions, "coupon"))
+        ],
         "with no maturity, counted as a year or more": positions[np.isnan(years)],
     }
     return jumps, [

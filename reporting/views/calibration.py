@@ -22,10 +22,11 @@ def source_label(source: str | None, months: int | None) -> str:
 def calibration_note(used: CalibrationUsed | None) -> str:
     if used is None:
         return ""
+    own = f" {used.issuers_with_loadings:,} of {used.issuers:,} issuers have own loadings." if used.issuers else ""
     return (
         f"Correlations of {', '.join(_RISKS[risk] for risk in used.applies_to)} are from {used.run_id}, "
         f"{counted(used.age_days, 'day')} old ({source_label(used.source, used.return_months).lower()}): "
-        f"ρ {used.asset_correlation:.3f}, sector share {used.sector_share:.3f}, region share {used.region_share:.3f}."
+        f"ρ {used.asset_correlation:.3f}, sector share {used.sector_share:.3f}, region share {used.region_share:.3f}.{own}"
     )
 
 

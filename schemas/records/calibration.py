@@ -119,3 +119,6 @@ class Adopted(Record):
 class CalibrationUsed(Adopted):
     age_days: int
     applies_to: Sequence[str]
+    issuers: int | None = None
+    """Of the trading book, where each may take its own loading."""
+    issuers_with_loadings: int | None = None

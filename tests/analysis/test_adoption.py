@@ -8,7 +8,7 @@ import pytest
 from books import SHARED, ballast, edit, needs_shared, published, write_book
 from histories import long_form, simulated_defaults, simulated_prices
 
-from ballast.analysis import calibrate, capital, explain, load_book, replay
+from ballast.analysis import calibrate, capital, explain, load_book, replay, stress
 from ballast.analysis.audit.publishing import publish
 from ballast.models.calibration import bootstrap
 from ballast.schemas import ConfigError, DataError
@@ -64,7 +64,7 @@ def test_adopting_equals_stating_the_same_correlations_and_is_its_own_driver(boo
     before = published(book, "2026-06-30")
     after = published(book, "2026-06-30", ADOPT, "calibration.max_age_days=0")
     used = after.figures["calibration"]
-    assert (used["run_id"], used["age_days"]) == (calibration.id, 1) and "1 days old" in str(after.warnings)
+    assert (used["run_id"], used["age_days"]) == (calibration.id, 1) and "1 day old" in str(after.warnings)
     assert calibration.id in Path(after.figures["report"]).read_text() and replay(after)["bit_for_bit"]
     for first, second in ((before, after), (after, before)):
         moved = explain(first, second)
@@ -104,6 +104,17 @@ def test_a_calibration_is_never_adopted_in_silence_nor_from_the_future(book, ser
     assert (
         Store("store").run(restated["run_id"]).figures["calibration"]["run_id"] == second.id and not restated["stale"]
     )
+
+
+def test_what_a_calibration_leaves_without_effect_is_said(book):
+    stored_calibration(book, "2026-06-29")
+    adopted = capital(load_book(book, overrides=[ADOPT, "irc.sector_share=0.6"], store="store"))
+    assert (adopted["calibration"]["issuers_with_loadings"], adopted["calibration"]["issuers"]) == (20, 25)
+    assert "irc.sector_share=0.6, which has no effect" in adopted.warnings[-1]
+    with pytest.raises(ConfigError, match="takes the place of asset_correlation"):
+        stress(load_book(book, overrides=[ADOPT, "stress.scenarios.high.irc.asset_correlation=0.8"], store="store"))
+    edit(book / "positions.csv", lambda table: table.assign(issuer=table["issuer"] + " Inc"))
+    assert "Only 0 of 25 issuers" in capital(load_book(book, overrides=[ADOPT], store="store")).warnings[-1]
 
 
 def test_it_needs_only_its_own_feeds_in_either_shape(book, server):

@@ -74,6 +74,15 @@ def test_sides_prices_currencies_own_grades_and_own_values():
     assert "row 2, column rating" in refused and "drc.grades" in refused and "column market_value" in refused
 
 
+@pytest.mark.parametrize("put", ["equity option,equity", "equity,"])
+def test_a_put_offsets_its_shares_and_senior_protection_does_not_offset_a_call(put):
+    header = "position_id,issuer,rating,instrument,seniority,notional,market_value,value_D,maturity\n"
+    hedged = charge(f"1,Acme,BB,equity,,,100,,\n2,Acme,BB,{put},,5,100,2028-01-01\n", header=header)
+    assert hedged["value"] == pytest.approx(5 * 0.15)
+    call = charge("1,Acme,BB,option,equity,,75,0,2028-01-01\n2,Acme,BB,cds,,-100,0,,2030-01-01\n", header=header)
+    assert call["value"] == pytest.approx((75 - 75 / 2) * 0.15)
+
+
 def test_a_position_with_no_value_is_priced_as_the_model_prices_it_with_or_without_a_matrix():
     positions = demo.positions(np.random.default_rng(1), 15, 40).drop(columns="currency")
     feeds = {"positions": positions, "curves": demo.curves()}

@@ -80,6 +80,24 @@ def test_bad_prices_gaps_and_short_histories_are_left_out_and_named():
     assert len([text for text in dirty.warnings if "left out" in text]) == 2
 
 
+@pytest.mark.parametrize(("months", "issuers"), [(slice(120, None), 60), (slice(50, 51), 60), (slice(50, None), 35)])
+def test_a_fault_that_most_prices_share_is_not_taken_for_the_market(months, issuers):
+    wide, names = simulated_prices(np.random.default_rng(3))
+    clean = calibrated(wide, names, return_months=1).record
+    wide.iloc[months, :issuers] *= 100
+    found = calibrated(wide, names, return_months=1).record
+    assert {each.issuer for each in found.left_out} == set(wide.columns[:issuers])
+    assert found.asset_correlation == pytest.approx(clean.asset_correlation, abs=0.02)
+
+
+def test_returns_and_quarterly_prices_are_refused_by_name():
+    wide, names = simulated_prices(np.random.default_rng(3))
+    with pytest.raises(DataError, match="not returns"):
+        calibrated(wide.pct_change(), names)
+    with pytest.raises(DataError, match="daily or monthly"):
+        calibrated(wide[::3], names)
+
+
 def test_nothing_after_the_as_of_date_is_looked_at_and_a_short_calm_window_is_warned_of():
     wide, names = simulated_prices(np.random.default_rng(4))
     as_of = date(2021, 7, 15)
