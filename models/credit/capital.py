@@ -1,5 +1,6 @@
 """The loan book's economic capital: EC = Σ rate × EAD, and by setting the concentration that the grid cannot see."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -15,7 +16,7 @@ from ballast.models.credit.loadings import MARKET, OwnLoadings
 from ballast.models.credit.notices import concentration_warnings, listed
 from ballast.models.credit.rates import RateSource, assign_rates, ordered_sum
 from ballast.models.credit.returns import capital_held, with_returns
-from ballast.models.credit.simulation import simulate_loans
+from ballast.models.credit.simulation import SimulatedLoans, simulate_loans
 from ballast.models.engine.simulation import Runner
 from ballast.schemas.errors import DataError
 from ballast.schemas.records.credit import Clamped, Concentration, CreditCapital, Defaulted, LoanTotals
@@ -33,13 +34,16 @@ def capital_of(
 ) -> Result[CreditCapital]:
     """`facilities` are from `prepare_facilities`."""
     facilities = facilities.reset_index(drop=True)
-    assigned = assign_rates(facilities, source, settings)
+    is_simulated = settings.credit.concentration != "off" and can_lose(facilities)
+    with ThreadPoolExecutor(1) as beside:  # sorting the book for the simulation leaves a core free
+        simulation = beside.submit(simulate_loans, facilities, settings, runner, loadings) if is_simulated else None
+        assigned = assign_rates(facilities, source, settings)
+        fitness = grid_fitness(source, facilities, assigned, settings, as_of, loadings)
     clamped = assigned[assigned["clamped"]]
-    fitness = grid_fitness(source, facilities, assigned, settings, as_of, loadings)
     warnings = fitness.warnings + _clamp_or_refuse(clamped, settings.credit)
     measured = None
-    if settings.credit.concentration != "off" and can_lose(facilities):
-        measured, assigned = _with_concentration(facilities, assigned, settings, runner, loadings)
+    if simulation:
+        measured, assigned = _with_concentration(simulation.result(), facilities, assigned, settings)
     add_on = (measured.record.add_on or 0.0) if measured else 0.0
 
     sums = partial(_totals, assigned, settings.credit)
@@ -70,10 +74,9 @@ def capital_of(
 
 
 def _with_concentration(
-    facilities: pd.DataFrame, assigned: pd.DataFrame, settings: Settings, runner: Runner, loadings: OwnLoadings | None
+    simulated: SimulatedLoans, facilities: pd.DataFrame, assigned: pd.DataFrame, settings: Settings
 ) -> tuple[Result[Concentration], pd.DataFrame]:
     """What the simulation finds, and the facilities with their part of it if it is charged."""
-    simulated = simulate_loans(facilities, settings, runner, loadings)
     measured = measure_concentration(simulated, facilities, assigned, settings)
     if settings.credit.concentration != "add":
         return measured, assigned

@@ -89,10 +89,14 @@ def _obligors(loans: pd.DataFrame, settings: Settings) -> pd.Series:
     """A facility with none is its own, and is kept apart from an obligor that happens to have its id."""
     if "obligor" not in loans:
         return loans["facility_id"]
-    own = loans["facility_id"][loans["obligor"].isna()]
-    if len(own) and settings.credit.simulation != "classic":
-        own = own.mask(is_among(own, loans["obligor"]), "Facility " + own)
-    return loans["obligor"].fillna(own)
+    ids, stated = loans["facility_id"], loans["obligor"]
+    is_own = stated.isna().to_numpy()
+    if not is_own.any():
+        return stated
+    if settings.credit.simulation != "classic":
+        is_taken = is_own & is_among(ids, stated[~is_own])
+        ids = ids.mask(is_taken, "Facility " + ids[is_taken]) if is_taken.any() else ids
+    return stated.fillna(ids)
 
 
 def _pds(loans: pd.DataFrame, tables: Tables, settings: Settings) -> np.ndarray:

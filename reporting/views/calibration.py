@@ -22,11 +22,15 @@ def source_label(source: str | None, months: int | None) -> str:
 def calibration_note(used: CalibrationUsed | None) -> str:
     if used is None:
         return ""
-    own = f" {used.issuers_with_loadings:,} of {used.issuers:,} issuers have own loadings." if used.issuers else ""
+    own = ""
+    if used.issuers:
+        own = f" {used.issuers_with_loadings:,} of {used.issuers:,} issuers have their own loading."
+    risks = ", ".join(_RISKS[risk] for risk in used.applies_to)
+    source = source_label(used.source, used.return_months).lower()
     return (
-        f"Correlations of {', '.join(_RISKS[risk] for risk in used.applies_to)} are from {used.run_id}, "
-        f"{counted(used.age_days, 'day')} old ({source_label(used.source, used.return_months).lower()}): "
-        f"ρ {used.asset_correlation:.3f}, sector share {used.sector_share:.3f}, region share {used.region_share:.3f}.{own}"
+        f"Correlations of {risks} are from {used.run_id}, {counted(used.age_days, 'day')} old ({source}): "
+        f"ρ {used.asset_correlation:.3f}, sector share {used.sector_share:.3f}, "
+        f"region share {used.region_share:.3f}.{own}"
     )
 
 
