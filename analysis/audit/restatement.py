@@ -27,7 +27,7 @@ def runs_to_restate(store: Store, book: str, first: date | None, kind: str = "da
 
 
 def latest_of_each_line(official: Run) -> list[Run]:
-    """A run and its restatements make a line. First that of the run in force, then the waiting reruns'."""
+    """Runs of the same files and settings make a line. First that of the run in force, then the waiting reruns'."""
     lines = {_first_of_line(official): official}
     for run_id in official.standing()["awaiting_approval"]:
         waiting = official.store.run(run_id)
@@ -39,10 +39,10 @@ def latest_of_each_line(official: Run) -> list[Run]:
 
 
 def _first_of_line(run: Run) -> str:
-    register = run.store.register()
-    while run.entry.get("restates") in register.runs:
-        run = Run(run.store, register.runs[run.entry["restates"]])
-    return run.id
+    runs, entry = run.store.register().runs, run.entry
+    while (earlier := entry.get("restates") or entry.get("same_as", "")) in runs:
+        entry = runs[earlier]
+    return entry["run_id"]
 
 
 def book_to_restate(run: Run, today: Settings) -> Book:

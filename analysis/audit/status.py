@@ -22,6 +22,8 @@ def status(store: Store, settings: Settings, first: date | None, last: date) -> 
     in_force, failures = register.current(name), failures_by_date(register, name)
     failures |= {each["as_of"]: KILLED for each in attempts.killed(store, name) if each["kind"] == "daily"}
     running = {each["as_of"] for each in attempts.alive(store, name) if each["kind"] == "daily"}
+    if settings.schedule.publish_by:  # a date that is due is then late, whatever is still at work on it
+        running = set()
     withdrawn = withdrawn_dates(register, name)
     if first and first > last:
         raise ConfigError(f"The range starts on {first}, after its end on {last}. Correct --from or --to.")

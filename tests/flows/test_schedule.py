@@ -144,6 +144,7 @@ def test_status_tells_a_date_that_is_being_run_from_one_whose_run_was_killed(pos
     command = ["status", book, "--to", MONDAY, "--store", "store", "--json"]
     with attempts.under_way(store, {"kind": "daily", "book": "Bank", "as_of": MONDAY, "attempt": "one"}):
         assert ballast(*command, "--alert")["running"] == [MONDAY]
+        assert ballast(*command, "--set", "schedule.publish_by=23:30", code=3)["missing"] == [MONDAY]
         note = Path("store/running/one.json").read_bytes()
     Path("store/running/one.json").write_bytes(note)
     assert ballast(*command, code=3)["failed"] == [MONDAY] and not posts

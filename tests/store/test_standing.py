@@ -238,6 +238,14 @@ def test_restating_keeps_a_correction_that_awaits_approval(book, server):
     assert Store("store").run(TUESDAY).id == corrected["run_id"]
 
 
+def test_running_an_approved_stale_date_again_on_the_same_files_is_as_good_as_restating_it(book):
+    published(book, MONDAY)
+    Store("store").approve(published(book, TUESDAY).id, "CRO", "Agreed")
+    published(book, MONDAY, "irc.seed=2")
+    again = published(book, TUESDAY)
+    assert f"Approve its restatement, {again.id}" in status(book, 3)["dates"][1]["detail"]
+
+
 def test_a_rerun_that_awaited_approval_still_does_once_it_is_recovered(book):
     first = published(book, MONDAY)
     backup = {file: file.read_bytes() for file in Path("store").glob("ledger.*")}
