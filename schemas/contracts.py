@@ -18,8 +18,13 @@ CALIBRATED = {risk: f"{risk}_correlations" for risk in ("irc", "drc", "credit")}
 # The tables that each risk reads. A book has a risk when it has the first.
 RISK_FEEDS = {
     "market": ("var", "pnl", "annual_losses"),
-    "irc": ("positions", MATRIX, "curves", *CURVE_PARTS, "fx", *FACTOR_FEEDS, CALIBRATED["irc"], CALIBRATED["drc"]),
-    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx", *FACTOR_FEEDS, CALIBRATED["credit"]),
+    "irc": ("positions", MATRIX, "curves", *CURVE_PARTS, "fx", *FACTOR_FEEDS),
+    "credit": ("loans", "master_scale", MATRIX, "ec_grid", "saved_grid", "fx", *FACTOR_FEEDS),
+}
+# Those and an adopted calibration's: all that a risk's figures depend on.
+RISK_TABLES = {
+    "irc": (*RISK_FEEDS["irc"], CALIBRATED["irc"], CALIBRATED["drc"]),
+    "credit": (*RISK_FEEDS["credit"], CALIBRATED["credit"]),
 }
 
 

@@ -18,7 +18,7 @@ from ballast.models.credit.concentration import table_only
 from ballast.models.credit.facilities import prepare_facilities
 from ballast.models.credit.loadings import OwnLoadings
 from ballast.models.credit.rates import RateSource, choose_grid
-from ballast.schemas.contracts import FACTOR_FEEDS, MATRIX, RISK_FEEDS, feed_kind
+from ballast.schemas.contracts import FACTOR_FEEDS, MATRIX, RISK_TABLES, feed_kind
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Settings
@@ -82,7 +82,7 @@ def _halfway_loans(
     before: Book, after: Book, start: pd.DataFrame, end: pd.DataFrame, quality: set[str]
 ) -> dict[str, pd.DataFrame]:
     """The facilities as they stand after each driver, in order."""
-    tables = {name: before.tables[name] for name in before.tables if feed_kind(name) in RISK_FEEDS["credit"]}
+    tables = {name: before.tables[name] for name in before.tables if feed_kind(name) in RISK_TABLES["credit"]}
     elapsed = (after.as_of - before.as_of).days / 365
     aged = _facilities(tables, before.settings, after.as_of) if elapsed and "maturity" in start else start
     maturity = aged["maturity_years"]

@@ -15,7 +15,7 @@ from ballast.analysis.daily.irc import paths_of
 from ballast.analysis.resimulation import Simulated, resimulate
 from ballast.models.frames import keys, numbers
 from ballast.models.irc.portfolio import build_portfolio
-from ballast.schemas.contracts import MATRIX, RISK_FEEDS, feed_kind
+from ballast.schemas.contracts import MATRIX, RISK_TABLES, feed_kind
 from ballast.schemas.records.irc import IrcMeasures
 from ballast.schemas.results import Result, Tables
 from ballast.schemas.settings import Settings
@@ -53,7 +53,7 @@ def _steps_between(
         known[0] = resimulate(build_portfolio(tables, settings, as_of), known, settings)
         return known[0].measures(settings)
 
-    tables = {name: before.tables[name] for name in before.tables if feed_kind(name) in RISK_FEEDS["irc"]}
+    tables = {name: before.tables[name] for name in before.tables if feed_kind(name) in RISK_TABLES["irc"]}
     plan: list[tuple[str, Callable[[], IrcMeasures]]] = []
     for move in _moves(before, after):
         if move.tables:

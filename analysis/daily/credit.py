@@ -5,7 +5,7 @@ from ballast.analysis.daily.reuse import NO_CACHE, Reusable, inputs_of
 from ballast.analysis.progress import announce, runner_for
 from ballast.models.credit import credit_capital
 from ballast.models.credit.rebuild import new_grid
-from ballast.schemas.contracts import RISK_FEEDS
+from ballast.schemas.contracts import RISK_TABLES
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.records.runs import GridRebuild
 from ballast.schemas.results import Result
@@ -20,7 +20,7 @@ def assign_credit_capital(book: Book, cache: Cache = NO_CACHE) -> Result[CreditC
     def inputs() -> object:
         matrix_settings = [settings.irc.not_rated, settings.irc.pd_floor]  # the matrix may give the grades' PDs
         grid = saved.view() if saved else None
-        return inputs_of(book, RISK_FEEDS["credit"], ["credit"], str(book.as_of), grid, matrix_settings)
+        return inputs_of(book, RISK_TABLES["credit"], ["credit"], str(book.as_of), grid, matrix_settings)
 
     def compute() -> Result[CreditCapital]:
         return credit_capital(book.tables, settings, book.as_of, saved, runner=runner_for(settings))

@@ -18,7 +18,7 @@ from ballast.models.irc import default_risk_charge
 from ballast.models.irc.charge import irc_from_paths
 from ballast.models.irc.measures import check_engine
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
-from ballast.schemas.contracts import RISK_FEEDS
+from ballast.schemas.contracts import RISK_TABLES
 from ballast.schemas.records.base import Record
 from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
 from ballast.schemas.results import Result
@@ -92,7 +92,7 @@ def simulate_drc(book: Book, cache: Cache = NO_CACHE, spread: Spread | None = No
     runner.check_room(book.settings.irc.paths, _BYTES_PER_PATH, "irc.paths")
     return _DRC.get(
         cache,
-        inputs=lambda: inputs_of(book, RISK_FEEDS["irc"], ["irc", "drc"], str(book.as_of)),
+        inputs=lambda: inputs_of(book, RISK_TABLES["irc"], ["irc", "drc"], str(book.as_of)),
         compute=lambda: default_risk_charge(book.tables, book.settings, book.as_of, runner),
     )
 
@@ -109,7 +109,7 @@ def _as_table(paths: Paths) -> pd.DataFrame:
 
 
 def _irc_inputs(book: Book) -> object:
-    return inputs_of(book, RISK_FEEDS["irc"], ["irc", "market"], str(book.as_of))
+    return inputs_of(book, RISK_TABLES["irc"], ["irc", "market"], str(book.as_of))
 
 
 def _in_one_pass(book: Book, portfolio: Portfolio) -> Result[IncrementalRiskCharge]:

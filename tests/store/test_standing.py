@@ -73,7 +73,7 @@ def test_a_withdrawal_keeps_the_run_and_says_what_takes_over(book):
     assert "is withdrawn" in ballast("approve", second.id, *SIGNED, code=2)
     assert "needs a name and a reason" in ballast("withdraw", first.id, "--reason", " ", *STORE, code=2)
     later = published(book, TUESDAY)
-    assert "no run in force" in ballast("withdraw", first.id, *SIGNED)
+    assert "no daily run in force" in ballast("withdraw", first.id, *SIGNED)
     assert later.standing()["stale"] == [f"{MONDAY} is no longer in its history"]
     assert len(Store("store").verify()["verified"]) == 3
     again = published(book, MONDAY)
