@@ -17,6 +17,7 @@ from ballast.schemas.settings import Feed, Settings
 
 FILE_NAME = "ballast.toml"
 TEMPLATE_NAME = "Example Bank"
+HIDDEN = "***"  # in place of what could be a secret
 _PLAIN_KEY = re.compile(r"[\w.]+")
 _SECTIONS_WITH_ADDRESSES = ("feeds", "notify", "compute")
 
@@ -65,8 +66,8 @@ def public_form(override: str) -> str:
     if override.startswith(REFERENCES) and not equals:
         return override
     if section not in Settings.model_fields or not _PLAIN_KEY.fullmatch(key.strip()):
-        return "***"
-    return f"{key}=***" if equals and section in _SECTIONS_WITH_ADDRESSES else override
+        return HIDDEN
+    return f"{key}={HIDDEN}" if equals and section in _SECTIONS_WITH_ADDRESSES else override
 
 
 def parse_settings(document: Mapping[str, object], origin: str) -> Settings:

@@ -19,11 +19,18 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_tables_are_current_links_lead_somewhere_and_settings_are_valid(page):
     text = page.read_text(encoding="utf-8")
     assert runpy.run_path(ROOT / "docs/tables.py")["refreshed"](text) == text, "run: python docs/tables.py"
-    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#]+)", text))
+    for link, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", text):
+        target = page.parent / link if link else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{link}#{anchor}"
     for block in map(tomllib.loads, blocks(page, "toml")):
         feeds = {
             name: feed if "query" in feed else {"path": "x"} | feed for name, feed in block.pop("feeds", {}).items()

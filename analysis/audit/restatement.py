@@ -7,7 +7,7 @@ from datetime import date
 from ballast.analysis.books.book import Book, stored_book
 from ballast.analysis.books.earlier_runs import FromStore, history_of, with_calibration, with_saved_grid
 from ballast.analysis.books.rereading import read_again, tables_of
-from ballast.feeds.config import Config
+from ballast.feeds.config import HIDDEN, Config
 from ballast.schemas.contracts import CALIBRATED
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Settings
@@ -69,7 +69,7 @@ def refuse_overrides(config: Config) -> None:
     sections = config.settings.recorded().keys() - {"name"}
     for override in config.overrides:
         key = override.partition("=")[0].strip()
-        if key.partition(".")[0] in sections:
+        if key.partition(".")[0] in sections or key == HIDDEN:
             raise ConfigError(
                 f"--set {key}: a restatement keeps each run's own settings. To change one, run the date again."
             )

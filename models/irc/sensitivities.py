@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ballast.models.bounds import HIGHEST_CORRELATION, HIGHEST_PD
 from ballast.models.engine.sampling import FactorSet
 from ballast.models.factors import FactorModel
 from ballast.models.irc.issuers import Matrices, rated
 from ballast.schemas.settings import Irc
 
-_HIGHEST_CORRELATION, _HIGHEST_PD = 0.999, 0.95
 _SETTINGS = (
     *("migration", "factor_weight_shift", "factor_correlations", "flat_correlation"),
     *("recovery_shift", "pd_factor", "pd_shift"),
@@ -38,7 +38,7 @@ def moved_factors(model: FactorModel, settings: Irc) -> FactorModel:
     weight = model.weight.copy()
     weight[~weight.any(axis=1), 0] = 1  # an issuer with no loading takes the first factor
     loading = np.maximum(np.sqrt(model.correlation) + settings.factor_weight_shift, 0)
-    return replace(model, weight=weight, correlation=np.minimum(loading**2, _HIGHEST_CORRELATION))
+    return replace(model, weight=weight, correlation=np.minimum(loading**2, HIGHEST_CORRELATION))
 
 
 def _one_factor(model: FactorModel, signs: np.ndarray) -> FactorModel:
@@ -47,7 +47,7 @@ def _one_factor(model: FactorModel, signs: np.ndarray) -> FactorModel:
 
 def shifted_pds(pds: np.ndarray, settings: Irc) -> np.ndarray:
     """One that is over the cap already stays where it is."""
-    return np.clip(pds * settings.pd_factor + settings.pd_shift, 0, np.maximum(pds, _HIGHEST_PD))
+    return np.clip(pds * settings.pd_factor + settings.pd_shift, 0, np.maximum(pds, HIGHEST_PD))
 
 
 def with_shifted_pds(issuers: pd.DataFrame, matrices: Matrices, settings: Irc) -> tuple[pd.DataFrame, Matrices]:

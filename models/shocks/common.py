@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ballast.models.bounds import HIGHEST_PD
 from ballast.models.frames import keys, texts
 from ballast.schemas.names import name_key
 from ballast.schemas.settings import Scenario
-
-HIGHEST_PD, HIGHEST_CORRELATION = 0.95, 0.999  # a shock stops here
 
 
 def in_scope(names: pd.DataFrame, scenario: Scenario) -> np.ndarray:

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ballast.models.bounds import HIGHEST_CORRELATION, HIGHEST_PD
 from ballast.models.credit.facilities import asset_correlations, beside_a_default
 from ballast.models.credit.grades import GradeScale
 from ballast.models.credit.rates import RateSource, assign_rates, ordered_sum
 from ballast.models.credit.segments import names_of
 from ballast.models.frames import OFF_SCALE, keys, states_of, texts
-from ballast.models.shocks.common import HIGHEST_CORRELATION, HIGHEST_PD, capped, failing_names, in_scope, moved_pds
+from ballast.models.shocks.common import capped, failing_names, in_scope, moved_pds
 from ballast.models.shocks.matrix_shift import MatrixShift
 from ballast.schemas.ratings import NOTCHES, agency_rating
 from ballast.schemas.results import Tables

@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ballast.models.bounds import HIGHEST_PD
 from ballast.models.credit.grades import GradeScale
-from ballast.models.shocks.common import HIGHEST_PD, capped, moved_pds
+from ballast.models.shocks.common import capped, moved_pds
 from ballast.schemas.contracts import MATRIX
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Scenario, Settings

@@ -6,12 +6,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from ballast.models.bounds import HIGHEST_CORRELATION, HIGHEST_PD
 from ballast.models.factors import FactorModel
 from ballast.models.irc.issuers import default_states, rated, rating_pds
 from ballast.models.irc.portfolio import Portfolio, assemble_portfolio
 from ballast.models.irc.trading_book import TradingBook, factor_model, liquidity_horizons, trading_book
 from ballast.models.irc.valuation import Valuation, value_book
-from ballast.models.shocks.common import HIGHEST_CORRELATION, HIGHEST_PD, capped, failing_names, in_scope, moved_pds
+from ballast.models.shocks.common import capped, failing_names, in_scope, moved_pds
 from ballast.schemas.contracts import MATRIX, feed_kind
 from ballast.schemas.results import Tables
 from ballast.schemas.settings import Scenario, Settings

@@ -105,7 +105,8 @@ def test_a_corrected_date_makes_later_runs_stale_until_they_are_restated_from_th
 
     for file in book.glob("*.csv"):
         file.unlink()
-    assert "keeps each run's own settings" in ballast("restate", book, *STORE, "--set", "irc.seed=3", code=2)
+    for override in ("irc.seed=3", "stress.scenarios.Hard times.pd=2"):
+        assert "keeps each run's own settings" in ballast("restate", book, *STORE, "--set", override, code=2)
     tuesday, wednesday = ballast("restate", book, "--from", MONDAY, *STORE, "--json")["runs"]
     assert (tuesday["state"], wednesday["state"]) == ("awaiting approval", "in force")
     assert f"Approve its restatement, {tuesday['run_id']}" in status(book, 3)["dates"][1]["detail"]
