@@ -5,9 +5,18 @@ from ballast.schemas.columns import DATE_HEADERS, RATING_HEADERS, Column, Contra
 RISK_FREE_HEADERS = ("govt", "government", "treasury", "rf")
 _TENOR_HEADERS = ("tenor", "term", "year", "years", "maturity", "maturity years")
 
+_SHORT_TENOR_HEADERS = ("months", "days", "tenor months", "tenor days", "term months", "term days")
 _DATE = Column("date", "date", "For a history", synonyms=(*DATE_HEADERS, "observation date", "time period"))
 _CURRENCY = Column("currency", "text", "Rows without one serve every currency that has none", synonyms=("ccy",))
-_TENOR = Column("tenor_years", "number", "Flat if absent", blank_ok=False, low=0, high=200, synonyms=_TENOR_HEADERS)
+_TENOR = Column(
+    "tenor_years",
+    "number",
+    "Flat if absent",
+    blank_ok=False,
+    low=0,
+    high=200,
+    synonyms=(*_TENOR_HEADERS, *_SHORT_TENOR_HEADERS),
+)
 
 MARKET_DATA = {
     "curves": Contract(

@@ -29,7 +29,7 @@ GRADED_RULES = {
         "warning", "Market values come from a price that the settings do not name, or a row's price cannot be used"
     ),
     "term_unit": GradedRule(
-        "warning", "With no stated unit, maturities look like months or days, or horizons like years"
+        "warning", "With no stated unit, maturities or tenors look like months or days, or horizons like years"
     ),
     "levels": GradedRule("error", "P&L looks like prices, or `fill` makes up levels"),
     "running_total": GradedRule("warning", "P&L looks like a running total"),
@@ -51,7 +51,9 @@ GRADED_RULES = {
         "error", "An exchange rate is ten times off its currency's usual level, and its inverse fits"
     ),
     "fx_level": GradedRule("warning", "An exchange rate is far from its usual level, or its direction is in doubt"),
-    "worksheet": GradedRule("warning", "A workbook has hidden or merged cells that bear on what is read"),
+    "title": GradedRule("warning", "A line above the header states a unit that is not applied, or another date"),
+    "firm_wide": GradedRule("warning", "A desk is named like the whole firm, and is added to the others"),
+    "worksheet": GradedRule("warning", "A workbook has hidden or merged cells, or per cent that may be only a format"),
     "formula": GradedRule("error", "A workbook's formula has never been calculated"),
     "zero_var": GradedRule("warning", "A VaR of the as-of date is zero"),
     "overdue": GradedRule("warning", "A loan's maturity date has passed"),

@@ -129,6 +129,8 @@ def _direction_cure(reading: Reading, as_quoted: pd.DataFrame) -> str:
         return "In a pair, the first currency costs so many of the second: turn it round"
     if options.base:
         return f'If each figure is the cost of one unit, set priced_in = "{options.base}" in place of `base`'
-    base = options.priced_in or next(iter(as_quoted["currency"][as_quoted["rate"] == 1]), reading.settings.currency)
+    unquoted = [name for name in (reading.settings.currency, "EUR", "USD") if name not in set(as_quoted["currency"])]
+    likely = [*as_quoted["currency"][as_quoted["rate"] == 1], *unquoted, reading.settings.currency]
+    base = options.priced_in or likely[0]
     cure = f'If the figures are units of each currency for one {base}, set base = "{base}" in [feeds.fx]'
     return cure + (", in place of `priced_in`" if options.priced_in else "; if for one of another, name that")

@@ -1,5 +1,6 @@
-"""Whether the `pnl` feed holds what the settings say: a day's profit or loss, or else levels."""
+"""Whether a daily series holds what it seems to: a day's profit or loss and not levels, and desks and not the firm."""
 
+import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -7,11 +8,21 @@ import pandas as pd
 from ballast.feeds.reading.cures import are_few
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.understanding import Reading
+from ballast.schemas.gaps import TOTAL
 
+_LIKE_THE_FIRM = re.compile(r"(?i)\btotal\b|^(firm|group|bank|all|all desks|overall|(un)?diversified|gesamt|summe?)$")
 _FEWEST_DAYS = 20
 _LARGEST_MOVE = 0.1  # of a price's level, on an average day
 _DAYS_TO_TELL_A_SUM = 60
 _AUTOCORRELATION_OF_A_SUM = 0.9
+
+
+def check_firm_wide_names(desks: pd.Series) -> Iterator[FeedProblem]:
+    names = list(desks.dropna().unique())
+    if len(names) > 1 and TOTAL not in names:
+        for name in filter(_LIKE_THE_FIRM.search, names):
+            cure = f'If it is the firm\'s, set values = {{ desk = {{ "{name}" = "TOTAL" }} }}; if not, rename it there'
+            yield FeedProblem(f"'{name}' is taken as a desk, and added to the others", cure, rule="firm_wide")
 
 
 def check_pnl_makes_sense(reading: Reading, today: pd.Timestamp) -> Iterator[Problem]:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.checks.series import check_pnl_makes_sense
+from ballast.feeds.checks.series import check_firm_wide_names, check_pnl_makes_sense
 from ballast.feeds.checks.var_gaps import check_var_gaps
 from ballast.feeds.reading.cures import scale_advice
 from ballast.feeds.reading.holidays import HOLIDAY
@@ -49,6 +49,8 @@ def check_alone(reading: Reading, as_of: date) -> Iterator[Problem]:
     if reading.feed == "var":
         zero_today = (table["var"] == 0) & (table["date"] == today)
         yield BadCells(zero_today, "var", "makes no capital", "Check that the VaR was computed", rule="zero_var")
+    if reading.feed in ("var", "pnl") and "desk" in table:
+        yield from check_firm_wide_names(table["desk"])
     if reading.feed == "default_history":
         yield from _check_default_counts(table)
     yield from _check_controls(reading, table)

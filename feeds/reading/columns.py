@@ -20,6 +20,7 @@ from ballast.schemas.names import header_key, name_key
 
 Constant = str | float | np.datetime64
 
+PENCE = ("GBp", "GBX")  # which capital letters would turn into pounds
 NO_VALUE_CURE = "Correct it. If it stands for no value, list it in the feed's `blanks`"
 _WORKBOOK_NUMBER = r"^(\d+\.\d{3})e0$"  # 1.234, with the exponent that marks a workbook's number cell
 _CONTROL_CHARACTER = r"[\x00-\x1f\x7f-\x9f]"
@@ -70,7 +71,7 @@ def read_text_column(
     if missing.any():
         cells = emptied(cells, missing)
     if column.name == "currency":
-        cells = pc.utf8_upper(cells)
+        cells = pc.utf8_upper(pc.replace_substring(cells, *PENCE))
     if column.kind == "name":
         cells = one_spelling(cells)
     if column.choices:

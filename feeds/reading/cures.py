@@ -13,7 +13,7 @@ _HANDFUL = 5
 _APART = 10  # outliers are so many times the largest value that fits
 _LONG_TERM = 10  # years; few books have most of their loans beyond it
 _SMALLEST_IN_BP = 10
-_SHARES_OF_EXPOSURE = ("lgd", "recovery", "ccf")  # observed ones do pass 100%, and are never all as low as 3%
+SHARES_OF_EXPOSURE = ("lgd", "recovery", "ccf")  # observed ones do pass 100%, and are never all as low as 3%
 _SMALLEST_SHARE_IN_PER_CENT = 3
 
 
@@ -41,6 +41,8 @@ def range_cure(feed: str, options: Feed, column: Column, values: np.ndarray, *, 
     values = values[~np.isnan(values)]
     fits = (values >= column.low) & (values <= column.high)
     good, bad = values[fits & (values != 0)], values[~fits]  # zero is the same in any unit
+    if len(bad) and column.name == "tenor_years" and not has_unit and (bad > 0).all():
+        return term_advice(feed, options, column.name)
     if not len(bad) or (column.kind != "fraction" and column.name != "maturity_years"):
         return None
     if has_unit:
@@ -52,7 +54,7 @@ def range_cure(feed: str, options: Feed, column: Column, values: np.ndarray, *, 
         if in_other_unit and np.median(bad) > 12 * column.high:
             return f"If these are days, {scale_advice(feed, options, column.name, 'days')}"
         return term_advice(feed, options, column.name) if in_other_unit else CORRECT_OR_LEAVE_OUT
-    just_over = column.name in _SHARES_OF_EXPOSURE and np.abs(bad).max() < _SMALLEST_SHARE_IN_PER_CENT
+    just_over = column.name in SHARES_OF_EXPOSURE and np.abs(bad).max() < _SMALLEST_SHARE_IN_PER_CENT
     if just_over or _are_outliers(bad, good):
         return f"{fits.sum():,} of {len(values):,} rows fit as fractions. {CORRECT_OR_LEAVE_OUT}"
     return _rate_cure(feed, options, column, bad, good)

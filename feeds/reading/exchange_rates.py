@@ -9,6 +9,8 @@ from ballast.feeds.reading.problems import BadCells, FeedProblem
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.errors import some
 
+_MOST_GAP = 0.03  # between a quote and the cross of others, which may be fixed at another hour
+
 
 @dataclass(frozen=True)
 class _Quote:
@@ -49,6 +51,9 @@ def in_book_currency(reading: Reading) -> Reading:
     if not values:
         cause = f"it has no rate that leads to {home}, the book's currency (it has {some(table['currency'], 8)})"
         return reading.with_problems([FeedProblem(cause, f"Add {home}, or correct `base` or `priced_in`")])
+    if rows := _contradicting(quotes, {home: 1.0} | {quote.base: quote.rate for quote in values}):
+        cause = f"it is over {_MOST_GAP:.0%} off the rate that the other quotes give"
+        return reading.with_problems([FeedProblem(cause, "Correct one, or leave it out", column="rate", rows=rows)])
     converted = pd.DataFrame([(quote.base, quote.rate) for quote in values], columns=["currency", "rate"])
     converted = converted.set_axis(pd.Index([quote.row for quote in values], name="row"))
     if "date" in table:
@@ -66,6 +71,12 @@ def _quote(reading: Reading, name: str, rate: float, row: int) -> _Quote:
     if options.base and not priced_in:
         return _Quote(options.base, currency, rate * units, row)
     return _Quote(currency, priced_in or options.priced_in or reading.settings.currency, rate / units, row)
+
+
+def _contradicting(quotes: list[_Quote], values: dict[str, float]) -> list[int]:
+    known = [quote for quote in quotes if quote.base in values and quote.priced_in in values]
+    gaps = {quote: quote.rate * values[quote.priced_in] / values[quote.base] - 1 for quote in known}
+    return [quote.row for quote, gap in gaps.items() if abs(gap) > _MOST_GAP]
 
 
 def _values_in(home: str, quotes: list[_Quote]) -> list[_Quote]:

@@ -1,7 +1,7 @@
 """Tables laid out across the page, turned into one row a record."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow as pa
 from ballast.feeds.reading.added_columns import IGNORED_PREFIX
 from ballast.feeds.reading.cells import is_blank, matches, tidy
 from ballast.feeds.reading.headers import find_column, map_columns, split_header
+from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.contracts import COMPONENTS, CONTRACTS
@@ -79,6 +80,21 @@ def _columns_by_issuer(sheet: Sheet, reading: Reading) -> WideColumns:
         if is_a_name and issuers.setdefault(header.strip(), index) != index:
             raise DataError.of(f"two columns are the issuer {header.strip()}", "`ignore` one")
     return {"price": issuers} if issuers else {}
+
+
+def passed_over_figures(sheet: Sheet, reading: Reading, wide: WideColumns) -> Iterator[FeedProblem]:
+    """Beside a column for each component, a further column of figures may be one in another spelling."""
+    lacking = [name for name in COMPONENTS if name not in wide.get(reading.contract.amount, COMPONENTS)]
+    if axis_of(reading) != "component" or not lacking or reading.contract.classic:
+        return
+    used = [index for places in wide.values() for index in places.values()]
+    chosen = {ours: theirs for ours, theirs in reading.options.mapped.items() if reading.contract.get(ours)}
+    for index in _columns_of_figures(sheet, [*used, *map_columns(sheet.headers, reading.contract, chosen).values()]):
+        header = sheet.headers[index].strip()
+        meant = [name for name in lacking if name.partition("_")[0] in header.lower()]
+        if meant:
+            cure = f'If it is, map it with columns = {{ {meant[0]} = "{header}" }}; if not, `ignore` it'
+            yield FeedProblem(f"the column '{header}' is not used, and may be {meant[0]}", cure, rule="near_miss")
 
 
 def axis_of(reading: Reading) -> str:
@@ -181,7 +197,9 @@ def lengthen(sheet: Sheet, wide: WideColumns, axis: str) -> Sheet:
     rows = np.tile(sheet.rows, len(labels))
     long = replace(sheet, headers=headers, columns=columns, rows=rows, widths=None, layout=f"one column per {axis}")
     # A desk's blank cell is a row that the feed lacks, and the rules on gaps then speak of it.
-    return long.only(~is_blank(columns[-1])) if axis == "desk" else long
+    blank = is_blank(columns[-1])
+    is_holiday = np.tile(blank.reshape(len(labels), -1).all(axis=0), len(labels))
+    return long.only(~blank | is_holiday) if axis == "desk" else long
 
 
 def _stacked_header(ours: str, headers: list[str]) -> str:

@@ -9,7 +9,13 @@ import pyarrow as pa
 
 from ballast.feeds.checks.market_levels import check_history_unit
 from ballast.feeds.reading.added_columns import IGNORED_PREFIX, matrix_states
-from ballast.feeds.reading.headers import find_column
+from ballast.feeds.reading.headers import find_column, header_words, split_header
+from ballast.feeds.reading.market_doubts import (
+    passed_over_axes,
+    refuse_other_feeds,
+    refuse_unexplained_rows,
+    refuse_unknown_series,
+)
 from ballast.feeds.reading.market_history import current_quotes
 from ballast.feeds.reading.market_labels import label_of
 from ballast.feeds.reading.market_quotes import FIGURE, MarketLayout, find_layout, quotes_contract, quotes_of, unit_of
@@ -18,17 +24,25 @@ from ballast.feeds.reading.rows import find_data_rows
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.tables import read_table
 from ballast.feeds.reading.understanding import Reading, Readings
+from ballast.feeds.reading.units import term_unit
+from ballast.schemas.columns import Column
 from ballast.schemas.errors import DataError, FeedNotReady, some
 from ballast.schemas.records.quality import RowCounts
+
+_TENOR = Column("tenor_years", "number")
 
 
 def read_market_data(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> Reading:
     try:
         ignored = {find_column(sheet.headers, name) for name in reading.options.ignore}
         headers = [IGNORED_PREFIX if index in ignored else header for index, header in enumerate(sheet.headers)]
-        layout = find_layout(replace(sheet, headers=headers), reading, matrix_states(known, reading.settings))
+        seen = replace(sheet, headers=headers)
+        layout = find_layout(seen, reading, matrix_states(known, reading.settings))
         if reading.feed == "curves":
-            _refuse_other_feeds(sheet, layout)
+            refuse_other_feeds(sheet, layout)
+        refuse_unknown_series(seen, layout, reading.feed)
+        if layout.figures:
+            reading = reading.with_problems(passed_over_axes(seen, layout, reading))
         if _is_as_the_contract_has_it(sheet, layout, reading.feed):
             return read_table(reading, sheet, as_of, known)
         return _read_quotes(reading, sheet, layout, as_of, known)
@@ -36,20 +50,11 @@ def read_market_data(reading: Reading, sheet: Sheet, as_of: date, known: Reading
         return reading.stopped_by(error)
 
 
-def _refuse_other_feeds(sheet: Sheet, layout: MarketLayout) -> None:
-    both = "Feed spreads as [feeds.spreads] and the risk-free curve as [feeds.risk_free], in place of [feeds.curves]"
-    if any("spread" in header.lower() for header in sheet.headers) and not layout.has("tenor_years"):
-        raise DataError.of("it holds spreads, and curves are zero rates", both)
-    if layout.figures and layout.has("tenor_years") and not layout.has("rating"):
-        cure = "If it is the risk-free one, feed it as [feeds.risk_free], with [feeds.spreads] or curves by rating"
-        raise DataError.of("it holds one curve and no ratings", cure)
-
-
 def _is_as_the_contract_has_it(sheet: Sheet, layout: MarketLayout, feed: str) -> bool:
     """Or else so unlike any layout that the reader of tables should say what it lacks."""
     if not layout.figures:
         return True
-    if layout.has("date") or "priced_in" in layout.axes:
+    if layout.has("date") or {"priced_in", "units"} & layout.axes.keys():
         return False
     if feed == "curves":
         return "tenor_years" in layout.axes and layout.across == ["rating"]
@@ -74,9 +79,11 @@ def _read_quotes(reading: Reading, sheet: Sheet, layout: MarketLayout, as_of: da
         has_a_figure = ~quotes.groupby("row")["blank"].transform("all")
         quotes = quotes[has_a_figure if reading.feed == "curves" else ~quotes["blank"]]
 
+    refuse_unexplained_rows(quotes[~quotes["blank"]], sheet, layout)
+
     keeps_headers = reading.feed == "curves" and layout.across == ["rating"]
     unit = "" if keeps_headers else unit_of(sheet, layout)
-    typed = read_table(_plainly(reading, known), _sheet_of(quotes, sheet, reading.feed, unit), as_of, known)
+    typed = read_table(_plainly(reading, known), _sheet_of(quotes, sheet, layout, reading.feed, unit), as_of, known)
     typed = _as_of_the_file(typed, reading, layout, quotes)
     if typed.table is not None and layout.has("date"):
         typed = typed.with_table(typed.table.assign(date=quotes["day"].min()))
@@ -113,13 +120,17 @@ def _plainly(reading: Reading, known: Readings) -> Reading:
     return replace(reading, settings=settings)
 
 
-def _sheet_of(quotes: pd.DataFrame, file: Sheet, feed: str, unit: str) -> Sheet:
+def _sheet_of(quotes: pd.DataFrame, file: Sheet, layout: MarketLayout, feed: str, unit: str) -> Sheet:
     """A row a quote; or for curves, a row a tenor and a column a rating."""
     remark = f" ({unit})" if unit else ""
     keys = [axis for axis in ("tenor_years", "currency", "rating") if axis in quotes]
     table = quotes.set_index("row")[[*keys, "figure"]].rename(columns={"figure": FIGURE[feed] + remark})
     if feed == "curves" and "rating" in quotes:
         table = _by_rating(quotes, [axis for axis in keys if axis != "rating"], remark)
+    if "tenor_years" in layout.axes:
+        header = split_header(file.headers[layout.axes["tenor_years"]])
+        if term := header.remark or term_unit(header_words(header.name), _TENOR):
+            table = table.rename(columns={"tenor_years": f"tenor_years ({term})"})
     columns = [pa.array(table[name].to_numpy(object), pa.string()) for name in table]
     rows = table.index.to_numpy(int)
     return Sheet(

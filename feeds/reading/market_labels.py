@@ -3,6 +3,10 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+import pyarrow as pa
+
+from ballast.feeds.reading.dates import read_dates
 from ballast.feeds.reading.headers import header_score, split_header
 from ballast.feeds.reading.units import read_remark
 from ballast.schemas.columns import RATING_HEADERS, Column, Contract
@@ -20,8 +24,9 @@ _TENOR_IN_TEXT = re.compile(rf"(?<![\w.,])({_NUMBER})[ -]?({'|'.join(_UNITS.valu
 _YEARS_AND_MONTHS = re.compile(r"(?<!\w)(\d+)Y ?(\d+)M(?!\w)", re.I)
 _TREASURY_SERIES = re.compile(r"DGS(\d+)(MO)?")  # as the St. Louis Fed names them
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")
+_ANY_YEAR = 2099
 _FILLER = {"rate", "rates", "yield", "zero", "spot", "spread", "spreads", "oas", "sr", "ois", "swap", "curve", "ust"}
-_CURRENCY = r"(?:(1000*) ?)?([A-Z]{3})(?: ?(1000*))?"
+_CURRENCY = r"(?:(1|1000*) ?)?([A-Z]{3})(?: ?(1000*))?"
 _FX_RATE = Column("rate", "number")
 PAIR = re.compile(rf"{_CURRENCY}(?:[/._ -]?([A-Z]{{3}}))?(?:=X?| Curncy)?")
 """A currency, perhaps a hundred of it, and perhaps the one that it is priced in."""
@@ -51,6 +56,11 @@ def _take_tenor(text: str) -> tuple[str | None, str]:
 
 def is_date(text: str) -> bool:
     return bool(_ISO_DATE.fullmatch(text.strip()))
+
+
+def is_any_date(text: str) -> bool:
+    """In any spelling but a bare number."""
+    return not re.fullmatch(_NUMBER, text) and not np.isnat(read_dates(pa.array([text]), None, _ANY_YEAR).values[0])
 
 
 def is_risk_free(text: str) -> bool:

@@ -3,6 +3,7 @@
 A quote has a figure and up to four axes: date, currency, rating and tenor. Each axis is a column, or is in the headers.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,8 +12,9 @@ import pandas as pd
 
 from ballast.feeds.reading.added_columns import IGNORED_PREFIX
 from ballast.feeds.reading.cells import is_blank, tidy
+from ballast.feeds.reading.columns import PENCE
 from ballast.feeds.reading.headers import ColumnPlaces, find_column, map_columns, no_such_column, split_header
-from ballast.feeds.reading.market_labels import Label, is_date, label_of, tenor_of
+from ballast.feeds.reading.market_labels import Label, is_any_date, label_of, tenor_of
 from ballast.feeds.reading.sheets import Sheet
 from ballast.feeds.reading.understanding import Reading
 from ballast.schemas.columns import RATING_HEADERS, Column, Contract
@@ -25,14 +27,16 @@ _OF_LONG_CURVES = (
     Column("rating", "rating", synonyms=(*RATING_HEADERS, "curve")),
     Column("rate", "fraction", synonyms=("zero rate", "yield", "value")),
 )
-_FROM_AND_TO = (("from", "fromcurrency", "fromccy", "base"), ("to", "tocurrency", "toccy", "quote"))
+_FROM = ("from", "fromcurrency", "fromccy", "base", "basecurrency", "baseccy")
+_TO = ("to", "tocurrency", "toccy", "quote", "quotecurrency", "quoteccy")
+_UNITS = ("unit", "units", "amount", "quantity", "nominal")
 _CELLS_LOOKED_AT = 50
 
 
 @dataclass(frozen=True)
 class MarketLayout:
     axes: ColumnPlaces
-    """The axes that are columns. A pair of currencies may be two: `currency` and `priced_in`."""
+    """The axes that are columns. An exchange rate may have `priced_in` and `units` beside its `currency`."""
     figures: list[tuple[Label, int]]
     """Each column of figures, with what its header says."""
 
@@ -94,22 +98,35 @@ def _axes(sheet: Sheet, reading: Reading, places: ColumnPlaces) -> ColumnPlaces:
     """By their headers, and where those mislead by their cells: `Year` may head a row of tenors, and dates nothing."""
     axes = {name: index for name, index in places.items() if name in AXES}
     if "tenor_years" in axes and "tenor_years" not in reading.options.mapped:
-        cells = _first_cells(sheet, axes["tenor_years"])
+        cells = first_cells(sheet, axes["tenor_years"])
         if 2 * sum(tenor_of(cell) is not None for cell in cells) < len(cells):
             del axes["tenor_years"]
-    if reading.contract.get("date") and "date" not in axes and sheet.columns and 0 not in places.values():
-        cells = _first_cells(sheet, 0)
-        if cells and is_date(cells[0]) and not sheet.headers[0].startswith(IGNORED_PREFIX):
+    if reading.contract.get("date") and "date" not in axes and sheet.columns and 0 not in axes.values():
+        cells = first_cells(sheet, 0)
+        if cells and is_any_date(cells[0]) and not sheet.headers[0].startswith(IGNORED_PREFIX):
             axes["date"] = 0
-    if reading.feed == "fx" and "currency" not in axes:
-        keys = [header_key(header) for header in sheet.headers]
-        pair = [index for names in _FROM_AND_TO for index, key in enumerate(keys) if key in names]
-        if len(pair) == 2:
-            axes |= {"currency": pair[0], "priced_in": pair[1]}
+    if reading.feed == "fx" and not reading.contract.classic:
+        axes |= _axes_of_quotes(sheet, axes)
     return axes
 
 
-def _first_cells(sheet: Sheet, index: int) -> list[str]:
+def _axes_of_quotes(sheet: Sheet, axes: ColumnPlaces) -> ColumnPlaces:
+    """An exchange rate's two currencies, and how many units it is for. `currency` is whichever the file lacks."""
+
+    def called(names: Sequence[str], cell: str) -> int | None:
+        places = [index for index, header in enumerate(sheet.headers) if header_key(header) in names]
+        fitting = [index for index in places if all(re.fullmatch(cell, text) for text in first_cells(sheet, index))]
+        return next((index for index in fitting if index not in axes.values() and first_cells(sheet, index)), None)
+
+    first, second, units = called(_FROM, "[A-Za-z]{3}"), called(_TO, "[A-Za-z]{3}"), called(_UNITS, r"\d+")
+    pair = [axes.get("currency") if index is None else index for index in (first, second)]
+    found = {} if units is None else {"units": units}
+    if pair[0] is not None and pair[1] is not None and pair[0] != pair[1]:
+        found |= {"currency": pair[0], "priced_in": pair[1]}
+    return found
+
+
+def first_cells(sheet: Sheet, index: int) -> list[str]:
     return [cell for cell in tidy(sheet.columns[index][:_CELLS_LOOKED_AT]).to_pylist() if cell]
 
 
@@ -131,6 +148,10 @@ def quotes_of(sheet: Sheet, layout: MarketLayout) -> pd.DataFrame:
     cells = {axis: pd.Series(tidy(sheet.columns[index]), dtype="str") for axis, index in layout.axes.items()}
     if "priced_in" in cells:
         cells["currency"] = cells["currency"] + "/" + cells.pop("priced_in")
+    if "units" in cells:
+        units = cells.pop("units")
+        if "currency" in cells:
+            cells["currency"] = (units + " " + cells["currency"]).where(~units.isin(["1", ""]), cells["currency"])
     if "tenor_years" in cells:
         cells["tenor_years"] = cells["tenor_years"].map(
             {cell: tenor_of(cell) or cell for cell in cells["tenor_years"].unique()}
@@ -145,7 +166,9 @@ def quotes_of(sheet: Sheet, layout: MarketLayout) -> pd.DataFrame:
             )
         )
     quotes = pd.concat(parts, ignore_index=True)
-    return quotes.assign(currency=quotes["currency"].str.upper()) if "currency" in quotes else quotes
+    return (
+        quotes.assign(currency=quotes["currency"].str.replace(*PENCE).str.upper()) if "currency" in quotes else quotes
+    )
 
 
 def unit_of(sheet: Sheet, layout: MarketLayout) -> str:

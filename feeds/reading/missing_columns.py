@@ -93,6 +93,8 @@ def _header_containing(column: Column, unused: Mapping[str, str], *, in_any_lett
     """An unused header with the column's name among its words. For a required column, a synonym will do."""
     spellings = _spellings(column) if column.required else [header_key(column.name)]
     for key, header in unused.items():
+        if column.kind == "date" and not in_any_letters and {"days", "months", "years"} & set(header_words(header)):
+            continue
         within = key if in_any_letters else _runs_of_words(split_header(header).name)
         if any(len(name) >= _SHORTEST_TELLING_NAME and name in within for name in spellings):
             return header

@@ -8,17 +8,19 @@ import pandas as pd
 
 from ballast.feeds.reading.cells import is_blank, matches, tidy
 from ballast.feeds.reading.columns import NO_VALUE_CURE, FileColumn
-from ballast.feeds.reading.cures import term_advice
+from ballast.feeds.reading.cures import SHARES_OF_EXPOSURE, term_advice
 from ballast.feeds.reading.numerals import Numbers, Numerals, rescale
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import FileFormat
 from ballast.feeds.reading.understanding import Reading
 from ballast.feeds.reading.units import CURRENCIES_OF_SYMBOL, read_remark
 from ballast.schemas.columns import Column
+from ballast.schemas.settings import UNITS
 
 ECHO = "echo"
 """The rule of a fault that is never shown: it only keeps later checks from reporting the same cells again."""
-_LONGEST_USUAL_TERM = 40  # years
+_LONGEST_USUAL_TERM, _LONGEST_USUAL_TENOR = 40, 50  # years
+_HIGHEST_USUAL_RATE = 0.25
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,10 @@ class NumberReader:
             problems += self._unit_problems(source, numbers, stated.factor)
         if scale is None and stated.factor is None and column.name == "maturity_years":
             problems += self._term_problems(source, numbers)
+        if scale is None and stated.factor is None and column.name == "tenor_years":
+            problems += self._tenor_problems(source, numbers)
+        if scale == UNITS["percent"] and column.kind == "fraction" and self.file_format.name == "Excel":
+            problems += self._format_problems(source, numbers)
         if scale is None and column.name == "turnover" and stated.currency not in ("", "EUR", "€"):
             cause = f"it is in {stated.currency}, by its header, and is taken as euros"
             cure = self._advice("scale = { turnover = … }, the millions of euros that a 1 in it stands for,")
@@ -157,6 +163,25 @@ class NumberReader:
         problems = source.problems(bare, cause, f'{advice}, and for years "years"', separable=False)
         return [replace(problem, rule="term_unit") for problem in problems]
 
+    def _tenor_problems(self, source: FileColumn, numbers: Numbers) -> list[FeedProblem]:
+        """Few curves have a point at twelve years and another beyond fifty."""
+        tenors = numbers.values[np.isnan(numbers.factors)]
+        if not ((tenors % 3 == 0).sum() > len(tenors) / 2 and tenors.max() > _LONGEST_USUAL_TENOR and 12 in tenors):
+            return []
+        advice = term_advice(self.reading.feed, self.reading.options, source.column.name)
+        cause = "the tenors are taken as years, and look like months"
+        return [FeedProblem(cause, f'{advice}, and for years "years"', column=source.column.name, rule="term_unit")]
+
+    def _format_problems(self, source: FileColumn, numbers: Numbers) -> list[FeedProblem]:
+        """A workbook holds 0.04 for a cell that shows 4%, and the format is not read."""
+        sizes = np.abs(np.nan_to_num(numbers.values[np.isnan(numbers.factors)]))
+        most = 1 if source.column.name in SHARES_OF_EXPOSURE else _HIGHEST_USUAL_RATE
+        if not 0 < sizes.max(initial=0) <= most:
+            return []
+        cause = f"no cell holds more than {sizes.max():g}, and `scale` divides them by 100"
+        cure = 'If the workbook shows them with a per cent sign they are fractions already: make the scale "fraction"'
+        return [FeedProblem(cause, cure, column=source.column.name, rule="worksheet")]
+
     def _currency_problems(
         self, source: FileColumn, numbers: Numbers, header_currency: str, row_currencies: pd.Series | None
     ) -> list[FeedProblem]:
@@ -173,6 +198,10 @@ class NumberReader:
             expected = row_currencies.fillna(home).to_numpy(object)
         by_header = ", by its header" if header_currency else ""
         cure = "Give the rows a `currency`, or correct the book's"
+        if row_currencies is not None and header_currency:
+            cure = (
+                f"Give each row's amounts in its own currency, or if all are in {header_currency} `ignore` that column"
+            )
         problems = []
         for symbol in sorted(set(stated) - {""}):
             wrong = (stated == symbol) & ~np.isin(expected, CURRENCIES_OF_SYMBOL.get(symbol, (symbol,)))

@@ -22,6 +22,7 @@ from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.sheets import HeaderScorer, Sheet
 from ballast.feeds.reading.signs import as_totalled
 from ballast.feeds.reading.tables import read_table
+from ballast.feeds.reading.titles import title_problems
 from ballast.feeds.reading.transition_matrices import read_transition_matrix
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.columns import Contract
@@ -69,7 +70,8 @@ def read_as_stated(reading: Reading, as_of: date, known: Readings) -> Reading:
         sheet = open_sheet(reading.source.data, reading.options, _header_scorer(reading, known))
     except DataError as error:
         return reading.stopped_by(error)
-    return with_file_faults(_read_sheet(_with_format(reading, sheet), sheet, as_of, known), sheet)
+    reading = with_file_faults(_read_sheet(_with_format(reading, sheet), sheet, as_of, known), sheet)
+    return reading.with_problems(title_problems(reading, sheet, as_of))
 
 
 def _read_sheet(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> Reading:

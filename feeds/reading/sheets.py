@@ -1,7 +1,7 @@
 """What a file of any format becomes first: columns of cells, each row with the number that the user sees."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Literal, NamedTuple, Self
@@ -64,6 +64,8 @@ class Sheet:
     other_worksheets: tuple[str, ...] = ()
     """Those that were passed over, where no setting chose this one."""
     hidden_rows_skipped: int = 0
+    titles: Sequence[Sequence[str]] = ()
+    """The rows above the header."""
 
     def only(self, kept: np.ndarray) -> Self:
         """The sheet with only the rows for which `kept` is true."""
@@ -126,6 +128,7 @@ def sheet_from_cells(cells: Cells, numbers: np.ndarray, header: Header, file_for
         rows=numbers[header.position + 1 :],
         header_row=int(numbers[header.position]) if cells else 1,
         header_width=len(headers),
+        titles=cells[: header.position],
         widths=np.array([len(row) for row in body], int) if ragged else None,
     )
 

@@ -21,7 +21,7 @@ from ballast.feeds.reading.headers import (
     split_header,
 )
 from ballast.feeds.reading.holidays import without_holidays
-from ballast.feeds.reading.layouts import WideColumns, axis_of, lengthen, wide_columns
+from ballast.feeds.reading.layouts import WideColumns, axis_of, lengthen, passed_over_figures, wide_columns
 from ballast.feeds.reading.missing_columns import check_column_settings, lacking_columns, report_missing_columns
 from ballast.feeds.reading.number_columns import NumberReader
 from ballast.feeds.reading.numerals import Numerals, rescale
@@ -46,10 +46,10 @@ def read_table(reading: Reading, sheet: Sheet, as_of: date, known: Readings) -> 
         sheet = _without_ignored(sheet, options)
         wide = wide_columns(sheet, reading)
         if wide:  # its totals and notes must go before its rows are repeated
-            data = find_data_rows(sheet, _wide_places(sheet, reading, wide), reading.contract, options)
-            reading = data.recorded_in(reading)
+            data = _find_wide_rows(sheet, reading, wide)
+            reading = data.recorded_in(reading).with_problems(passed_over_figures(data.sheet, reading, wide))
             sheet = lengthen(data.sheet, wide, axis_of(reading))
-            data = replace(data, sheet=sheet, units={}, closing_total=None)
+            data = replace(data, sheet=sheet, closing_total=None)
 
         reading, places = _find_columns(reading, sheet, known)
         check_column_settings(reading, is_wide=bool(wide))
@@ -85,11 +85,18 @@ def _chosen_columns(reading: Reading) -> dict[str, str | int]:
     return {ours: theirs for ours, theirs in reading.options.mapped.items() if reading.contract.get(ours)}
 
 
-def _wide_places(sheet: Sheet, reading: Reading, wide: WideColumns) -> ColumnPlaces:
+def _find_wide_rows(sheet: Sheet, reading: Reading, wide: WideColumns) -> DataRows:
+    """A row of units gives each of our columns one, whatever the label."""
     places = map_columns(sheet.headers, reading.contract, _chosen_columns(reading))
-    for ours, by_label in wide.items():
-        places |= {f"{ours} {label}": index for label, index in by_label.items()}
-    return places
+    stacked = {f"{ours} {label}": ours for ours, by_label in wide.items() for label in by_label}
+    places |= {f"{ours} {label}": index for ours, by_label in wide.items() for label, index in by_label.items()}
+    amounts = [Column(name, "amount") for name, ours in stacked.items() if ours not in ("rate", "price")]
+    data = find_data_rows(sheet, places, reading.contract.with_columns(amounts), reading.options)
+    units: dict[str, str] = {}
+    for name, unit in data.units.items():
+        if name in stacked and units.setdefault(stacked[name], unit) != unit:
+            raise DataError.of("its columns have different units", "Give them one unit")
+    return replace(data, units=units)
 
 
 def _find_columns(reading: Reading, sheet: Sheet, known: Readings) -> tuple[Reading, ColumnPlaces]:

@@ -156,7 +156,8 @@ def _read_regular(data: bytes, trial: _Trial, file_format: FileFormat) -> Sheet 
         return None
     columns = [column.combine_chunks() for column in table.columns]
     rows = np.arange(len(table)) + header_line + 1
-    return Sheet(format=file_format, headers=headers, columns=columns, rows=rows, header_row=header_line)
+    titles = trial.head[: trial.header.position]
+    return Sheet(format=file_format, headers=headers, columns=columns, rows=rows, header_row=header_line, titles=titles)
 
 
 def _read_irregular(text: str, trial: _Trial, file_format: FileFormat) -> Sheet:

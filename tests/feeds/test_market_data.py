@@ -307,3 +307,99 @@ def test_the_public_spread_history():
         ]
     assert "nothing for the as-of date" in refusal("spreads", data, scale="percent", defaults={"rating": "BB"})
     assert np.isclose(table_of("risk_free", data, as_of=day, scale="percent")["rate"], 0.0317).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tenor (months),rate\n12,0.04\n3,0.03",
+        "tenor_months,rate\n3,0.03\n12,0.04",
+        "Days,rate\n365,0.04\n91.25,0.03",
+        "Months,rate\n3,0.03\n1Y,0.04",
+        "years:,0.25,1\n29 Jun 26,0.09,0.09\n30 Jun 26,0.03,0.04",
+        "Stichtag,Tenor,rate\n30.06.2026,3M,0.03\n30.06.2026,1Y,0.04\n29.05.2026,5Y,0.09",
+    ],
+)
+def test_a_header_gives_tenors_their_unit_and_a_first_column_of_dates_is_the_date(text):
+    assert points(table_of("risk_free", text), "tenor_years", "rate") == [(0.25, 0.03), (1, 0.04)]
+
+
+@pytest.mark.parametrize(
+    ("feed", "text", "says"),
+    [
+        ("risk_free", "Laufzeit,rate\n30,0.01\n365,0.02", "2 figures, and no tenor"),
+        ("risk_free", "date,kind,rate\n2026-06-30,a,0.01\n2026-06-30,b,0.02", "2 figures, and no tenor"),
+        ("risk_free", "years:,1,5\n29 May 26,0.04,0.04", "nothing for the as-of date"),
+        ("risk_free", "Curve,Tenor,Rate\nUSD,1Y,0.04\nEUR,5Y,0.02", 'columns = { currency = "Curve" }'),
+        ("risk_free", ",USD,,EUR\nDate,1Y,10Y,5Y\n2026-06-30,0.04,0.04,0.02", "as in `USD 5Y`"),
+        ("risk_free", "Term,Unit,Rate\n6,M,0.04\n1,Y,0.04", "the tenors' units"),
+        ("risk_free", "Tenor,Rate\n30,0.04\n365,0.04", 'for days, write "days"'),
+        ("fx", "pair,rate\nEURUSD,1.2\nUSDEUR,1.2", "off the rate that the other quotes give"),
+        ("fx", "date,DEXUSEU,DEXJPUS\n2026-06-30,1.2,125", "columns = { EURUSD ="),
+        ("fx", "Date,USD,JPY\n2026-06-30,1.25,160", 'set base = "EUR"'),
+    ],
+)
+def test_what_tells_quotes_apart_is_never_passed_over(feed, text, says):
+    assert says in refusal(feed, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "base_currency,currency,rate\nEUR,USD,1.25\nEUR,JPY,160",
+        "date,currency,to_currency,rate\n2026-06-30,EUR,USD,1.25\n2026-06-30,JPY,EUR,0.00625",
+        "Currency,Unit,Rate\nEUR,1,1.25\nJPY,100,0.78125",
+        "currency,rate\n1 EUR,1.25\n100 JPY,0.78125",
+    ],
+)
+def test_a_file_of_rates_that_states_its_base_or_its_units_is_believed(text):
+    assert points(table_of("fx", text), "currency", "rate") == [("EUR", 1.25), ("JPY", 0.0078125)]
+
+
+def test_pence_are_not_pounds():
+    with pytest.raises(DataError, match="'GBX' has no exchange rate"):
+        prices(positions=ZEROS.replace("EUR", "GBp"), fx="currency,rate\nGBP,1.3", curves="tenor,A,BBB\n1,0.04,0.05")
+
+
+def test_a_wide_table_takes_a_row_of_units_and_names_its_holidays():
+    desks = {"across": "desk", "defaults": {"component": "general"}}
+    text = "Date,Rates,Credit\n,USD m,USD m\n2026-06-26,1,2\n2026-06-29,,\n2026-06-30,3,4"
+    reading = read("var", text, **desks)
+    assert sorted(reading.table["var"]) == [1e6, 2e6, 3e6, 4e6] and reading.facts.rows.skipped["holiday"] == 1
+    assert table_of("var", "Date,general\n,thousands\n2026-06-30,3")["var"].tolist() == [3000]
+    assert "different units" in refusal("var", text.replace("m,USD m", "m,USD k"), **desks)
+
+
+def percent_workbook():
+    stream = io.BytesIO()
+    pd.DataFrame({"tenor": [1], "rate": [0.04]}).to_excel(stream, index=False)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("feed", "text", "options", "rule", "cured"),
+    [
+        ("var", "Daily VaR (USD millions)\n\nDate,general\n2026-06-30,3", {}, "title", {"scale": {"var": "millions"}}),
+        ("var", "Date,general,Equity\n2026-06-30,3,1", {}, "near_miss", {"columns": {"equity_specific": "Equity"}}),
+        (
+            "pnl",
+            "Date,Rates,FX,Firm\n2026-06-30,3,1,4",
+            {"across": "desk"},
+            "firm_wide",
+            {"values": {"desk": {"Firm": "TOTAL"}}},
+        ),
+        ("risk_free", "Tenor,rate\n3,0.04\n12,0.04\n120,0.04", {}, "term_unit", {"scale": {"tenor_years": "months"}}),
+        ("risk_free", "Tenor,rate,Stand\n1,0.04,30.06.2026", {}, "near_miss", {"columns": {"date": "Stand"}}),
+        ("risk_free", percent_workbook(), {"scale": "percent"}, "worksheet", {"scale": "fraction"}),
+    ],
+    ids=range(6),
+)
+def test_what_may_be_misread_is_warned_of_until_a_setting_settles_it(feed, text, options, rule, cured):
+    assert [(fault.rule, fault.severity) for fault in read(feed, text, **options).faults] == [(rule, "warning")]
+    assert not read(feed, text, **options | cured).faults
+
+
+def test_a_title_with_another_date_is_warned_of():
+    text = 'Holdings as of,"May 29, 2026"\n\nposition_id,issuer,rating,market_value\n1,X,A,5'
+    assert [fault.rule for fault in read("positions", text).faults] == ["title"]
+    assert not read("positions", text.replace("May 29", "Jun 30")).faults
