@@ -127,6 +127,7 @@ def present_result(
 
 def notices_about(runs: Sequence[Run]) -> list[str]:
     """Of each that is stale or not in force."""
-    from ballast.reporting.views.standing import standing_warnings
+    from ballast.reporting.views.standing import standing_warnings, stray_warnings
 
-    return list(dict.fromkeys(text for run in runs for text in standing_warnings(run.id, run.standing())))
+    notices = [text for run in runs for text in standing_warnings(run.id, run.standing())]
+    return list(dict.fromkeys([*notices, *stray_warnings(runs[0].store.strays() if runs else [])]))

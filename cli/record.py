@@ -51,7 +51,7 @@ def withdraw(run_id: RunId, reason: Reason, by: By = None, store: StorePath = No
         notices.append(f"{standing['run_in_force']} comes into force in its place. Withdraw it too if it is wrong.")
     elif was_in_force:
         notices.append(
-            f"{run.entry['as_of']} now has no {run.entry['kind']} run in force, and no schedule will make one."
+            f"{run.entry['as_of']} now has no {run.entry['kind']} run in force. Run it again once it is corrected."
         )
     closing = f"{run.id} withdrawn by {entry['by']} at {entry['time']}.\nLedger head: {entry['hash']}"
     present({**entry, "standing": standing}, as_json, notices=notices + _stale_in_book(run), closing=closing)
@@ -86,7 +86,7 @@ def status(
         from ballast.analysis.books.loading import store_of
         from ballast.analysis.books.namesakes import refuse_namesake
         from ballast.feeds.config import load_config
-        from ballast.flows.failures import report_killed, report_overdue
+        from ballast.flows.failures import report_killed, report_overdue, report_undelivered
         from ballast.reporting.views.standing import dates_to_see_to, verdict
         from ballast.schemas.errors import VerificationError
 
@@ -94,6 +94,7 @@ def status(
         source = store_of(config, store)
         refuse_namesake(config, source)
         if alert:
+            report_undelivered(config, source)
             report_killed(config, source)
             report_overdue(config, source, datetime.now(UTC))
         result = status_of(

@@ -17,7 +17,15 @@ from ballast.analysis.books.namesakes import refuse_namesake
 from ballast.analysis.progress import LOG
 from ballast.feeds.calendar import Calendar
 from ballast.feeds.config import Config, load_config
-from ballast.flows.failures import Failure, is_on_record, mark_reported, report, report_killed, what_is_known
+from ballast.flows.failures import (
+    Failure,
+    is_on_record,
+    mark_reported,
+    report,
+    report_killed,
+    report_undelivered,
+    what_is_known,
+)
 from ballast.flows.slots import is_late, zone_warnings
 from ballast.flows.stopping import end_soon, signal_of
 from ballast.reporting.terminal import say
@@ -159,7 +167,8 @@ def book_settings(
 
 
 def bury_killed(config: Config, store: Store) -> None:
-    """After a reboot Prefect would show them as running for ever."""
+    """After a reboot Prefect would show them as running for ever. Alerts that are still owed go first."""
+    report_undelivered(config, store)
     for attempt in report_killed(config, store):
         with get_client(sync_client=True) as client, suppress(ObjectNotFound, ValueError):
             state = client.read_flow_run(UUID(attempt)).state

@@ -1,5 +1,6 @@
 """The order of the work of one business date."""
 
+from ballast.analysis.audit.dates import refuse_revival
 from ballast.analysis.books.book import Book
 from ballast.analysis.daily.risks import RiskResults
 from ballast.flows.book_run import BookRun
@@ -31,6 +32,8 @@ def run_day(today: BookRun) -> str:
     feeds = ingest_feeds(today.config, today.as_of, today.occasion.waits)
     checked = validate(feeds, aside(today.config), today.as_of, today.store)
     explained = capital_explained(checked, today.store)
+    if today.slot and today.kind == "daily":
+        refuse_revival(today.store.register(), explained.record)
     return today.succeeded(publish(today.kind, aside(checked), explained, today.store, cautions))
 
 

@@ -14,7 +14,7 @@ from ballast.flows.slots import date_due
 from ballast.flows.stopping import signal_of
 from ballast.reporting.terminal import say
 from ballast.schemas.errors import BallastError, ConfigError
-from ballast.store import Store, attempts
+from ballast.store import Store, attempts, outbox
 from ballast.tasks.notify import notify
 
 _LONGEST_CAUSE = 4000  # characters of an error that go into the ledger
@@ -50,7 +50,14 @@ def report(failure: Failure, config: Config, store: Store, aloud: bool = True) -
         store.record("failure", facts | ({"attempt": failure.attempt} if failure.attempt else {}))
     if aloud:
         say(failure, error=True)
-    notify(config.settings.notify, ["failure"], facts, in_a_hurry=failure.is_stop)
+    if not notify(config.settings.notify, ["failure"], facts, in_a_hurry=failure.is_stop):
+        outbox.keep(store, facts | {"delayed": True})
+
+
+def report_undelivered(config: Config, store: Store) -> None:
+    settings = config.settings
+    if settings.notify.webhook:
+        outbox.deliver(store, settings.name, lambda facts: notify(settings.notify, ["failure"], facts, in_a_hurry=True))
 
 
 def mark_reported(error: BaseException) -> None:

@@ -1,7 +1,8 @@
 """Which run is in force for each book, kind and date, from the ledger alone.
 
-Of the versions that are not withdrawn it is the latest approved one, and if none is approved the latest. Under format 1
-a rerun replaced an approved run too, and a ledger of that format keeps its meaning.
+Of the versions that are not withdrawn it is the latest approved one, and if none is approved the latest. A restatement
+is as late as the files that it was made from, so it never gets ahead of a correction. Under format 1 a rerun replaced
+an approved run too, and a ledger of that format keeps its meaning.
 """
 
 from collections import defaultdict
@@ -40,8 +41,8 @@ class Register:
                 self.withdrawals[entry["run_id"]] = entry
 
     def versions(self, like: RunFacts) -> list[RunEntry]:
-        """Every run of the same book, kind and date, in order of version."""
-        return sorted(self._versions.get(_key(like), []), key=lambda run: run["version"])
+        """Every run of the same book, kind and date, the latest last."""
+        return sorted(self._versions.get(_key(like), []), key=self._rank)
 
     def in_force(self, like: RunFacts) -> RunEntry | None:
         """For the same book, kind and date; for a trial, the daily run."""
@@ -68,7 +69,7 @@ class Register:
         assert official is not None
         if official["run_id"] == run["run_id"]:
             return "in force"
-        return "awaiting approval" if run["version"] > official["version"] else "superseded"
+        return "awaiting approval" if self._rank(run) > self._rank(official) else "superseded"
 
     def successor(self, run: RunEntry) -> str | None:
         """The run that superseded this one, or if that is withdrawn the one in force."""
@@ -81,6 +82,12 @@ class Register:
     def origin(self, run_id: str) -> str:
         """The first of the versions that are as good as this one as history."""
         return self.runs[run_id].get("same_as", run_id) if run_id in self.runs else run_id
+
+    def _rank(self, run: RunEntry) -> tuple[int, int]:
+        first = run
+        while first.get("restates") in self.runs:
+            first = self.runs[first["restates"]]
+        return first["version"], run["version"]
 
     def _kept(self, like: RunFacts) -> list[RunEntry]:
         return [run for run in self.versions(like) if run["run_id"] not in self.withdrawals]

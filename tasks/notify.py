@@ -1,5 +1,6 @@
 """Posting a run's outcome to the book's webhook."""
 
+import html
 import logging
 import time
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from ballast.schemas.errors import ConfigError
 from ballast.schemas.settings import Notify
 
 _PAUSES = (0, 1, 3)
+_LONGEST_CAUSE = 300  # characters of it in the `text`
 _POST_SECONDS, _HURRIED_POST_SECONDS = 10, 3
 
 
@@ -23,22 +25,28 @@ class _Undelivered(NamedTuple):
     may_pass: bool = False
 
 
-def notify(settings: Notify, events: list[str], facts: Mapping[str, object], in_a_hurry: bool = False) -> None:
-    """A webhook that fails is reported and never fails the run. Its address is a secret, and is never logged."""
+def notify(settings: Notify, events: list[str], facts: Mapping[str, object], in_a_hurry: bool = False) -> bool:
+    """A webhook that fails is reported and never fails the run. Its address is a secret, and is never logged.
+
+    False if the webhook is down, so that a later try may succeed.
+    """
     wanted = [event for event in events if event in settings.on]
     if not settings.webhook or not wanted:
-        return
+        return True
     for library in ("httpx", "httpcore"):  # they log addresses
         logging.getLogger(library).setLevel(logging.WARNING)
     text = f"Ballast, {facts['book']} as of {facts['as_of']}: {', '.join(wanted)}"
+    if cause := str(facts.get("error", "")).partition("\n")[0][:_LONGEST_CAUSE]:
+        text += f". {html.escape(cause, quote=False)}"  # chat services take <…> for markup
     message = {"text": text, "events": wanted, **facts}
     for pause in _PAUSES[:1] if in_a_hurry else _PAUSES:
         time.sleep(pause)
         failure = _post_in_time(settings.webhook, message, _HURRIED_POST_SECONDS if in_a_hurry else _POST_SECONDS)
         if failure is None or not failure.may_pass:
             break
-    if failure:
+    if failure and not facts.get("delayed"):
         LOG.warning(f"The webhook was not notified ({failure.reason}). Check notify.webhook.")
+    return not (failure and failure.may_pass)
 
 
 def _post_in_time(webhook: str, message: Mapping[str, object], seconds: float) -> _Undelivered | None:

@@ -1,4 +1,4 @@
-"""Doubts about a run's date. Each is a warning that is stored with the run."""
+"""Doubts about a run's date. Most are warnings that are stored with the run."""
 
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
@@ -6,8 +6,9 @@ from datetime import UTC, date, datetime, timedelta
 from ballast.feeds.calendar import DAY, Calendar
 from ballast.feeds.fetching.secrets import reveal_text
 from ballast.models.market.regulatory import MEAN_WEEKS
-from ballast.schemas.errors import some
+from ballast.schemas.errors import ConfigError, some
 from ballast.schemas.records.base import Figures
+from ballast.schemas.records.runs import DailyCapital
 from ballast.schemas.settings import Settings
 from ballast.schemas.stored import RunEntry
 from ballast.store.register import Register
@@ -53,6 +54,13 @@ def revival_warnings(register: Register, book: str | None, as_of: date, headline
         if (run["book"], run["kind"], run["as_of"], run["figures"]) == (book, "daily", str(as_of), headline):
             return [f"Its figures are those of {run_id}, which was withdrawn: {withdrawal['reason']}"]
     return []
+
+
+def refuse_revival(register: Register, capital: DailyCapital) -> None:
+    """Only a person may do that, and a slot fails."""
+    as_of = date.fromisoformat(capital.as_of)
+    for doubt in revival_warnings(register, capital.book, as_of, capital.history[capital.as_of].view()):
+        raise ConfigError(f"The slot is not published. {doubt.rstrip('.')}. Correct the feeds, and run the date.")
 
 
 def undated_feeds(settings: Settings) -> list[str]:

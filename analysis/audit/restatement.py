@@ -18,7 +18,7 @@ from ballast.store.standing import is_out_of_force
 def runs_to_restate(store: Store, book: str, first: date | None, kind: str = "daily") -> Iterator[Run]:
     """The stale runs, oldest date first. Each date is judged in its turn, since those before it may change that.
 
-    A correction that awaits approval is redone after the run in force, so that approving the latest keeps it.
+    A correction that awaits approval is redone too, so that it can be approved on a clean history.
     """
     for day in store.current(book, kind):
         official = store.current(book, kind).get(day)

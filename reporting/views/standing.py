@@ -57,6 +57,14 @@ def stale_warnings(book: str | None, dates: Sequence[str]) -> list[str]:
     ]
 
 
+def stray_warnings(strays: Sequence[str]) -> list[str]:
+    if not strays:
+        return []
+    return [
+        f"The ledger does not name {some(strays)}, so what it has in force may be out of date. Run `ballast recover`."
+    ]
+
+
 def when_published(manifest: DraftManifest) -> str:
     """A document never changes, so this is all that it can say of its run's standing."""
     replaced = manifest.get("replaces")

@@ -1,6 +1,7 @@
 """Slots and their mishaps. A deployment's flow run is run in this process, as a worker's child would run it."""
 
 import os
+import socket
 import time
 import uuid
 from datetime import UTC, date, datetime, timedelta
@@ -78,6 +79,31 @@ def test_a_slot_fills_gaps_but_not_a_withdrawn_date_and_tells_of_a_failing_one_o
     assert list(Store("store").current("Bank")) == [MONDAY, *later] and [day for day, _ in failures()] == [WEDNESDAY]
     assert f"No run is in force for {TUESDAY}, {WEDNESDAY}" in Store("store").run(thursday).warnings[0]
     assert [post["events"] for post in posts] == [["failure"], ["warning"]]
+
+
+def test_a_slot_that_is_on_time_does_not_bring_a_withdrawn_figure_back(server, monkeypatch):
+    monkeypatch.setattr("ballast.flows.book_run.is_late", lambda *_: False)
+    book = tiny_bank("book", DAYS)
+    Store("store").withdraw(published(book, MONDAY).id, "CRO", "Wrong")
+    with pytest.raises(ConfigError, match="which was withdrawn: Wrong"):
+        run(Deployment(book).slot(MONDAY))
+    assert not Store("store").current("Bank") and len(failures()) == 1
+    tiny_feeds(book, MONDAY, 2)
+    assert run(Deployment(book).slot(MONDAY)) == Store("store").current("Bank")[MONDAY].id
+
+
+def test_an_alert_that_the_webhook_missed_is_sent_again_once(posts, monkeypatch):
+    book = tiny_bank("book", DAYS, settings=f'{HOOK}\nschedule.publish_by = "23:30"')
+    with monkeypatch.context() as outage, socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        outage.setenv("HOOK", f"http://127.0.0.1:{closed.getsockname()[1]}/")
+        outage.setattr("ballast.tasks.notify._PAUSES", (0,))
+        for _ in range(2):
+            ballast("status", book, "--alert", "--store", "store", code=3)
+    for _ in range(2):
+        ballast("status", book, "--alert", "--store", "store", code=3)
+    [post] = posts
+    assert post["delayed"] and post["text"].endswith(failures()[0][1]) and len(failures()) == 1
 
 
 def test_a_late_slot_on_undated_feeds_leaves_a_run_alone_and_warns_otherwise(server):

@@ -22,6 +22,8 @@ DAYS = ["2026-06-22", "2026-06-23", "2026-06-24", "2026-06-25"]
 class Version:
     run_id: str
     size: int
+    delivery: int
+    """When its files were read. A restatement has that of its original."""
     approved: bool = False
 
 
@@ -45,7 +47,9 @@ class Mishaps:
         run = publish(self.store, kind, book, capital(book), restated=restated)
         day = run.entry["as_of"]
         if kind == "daily" and run.id not in [version.run_id for version in self.kept[day]]:
-            self.kept[day].append(Version(run.id, size))
+            originals = [each.delivery for each in self.kept[day] if restated and each.run_id == restated.id]
+            self.kept[day].append(Version(run.id, size, min([*originals, run.entry["version"]])))
+            self.kept[day].sort(key=lambda version: version.delivery)
         return run
 
     def run(self, day):

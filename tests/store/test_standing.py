@@ -234,9 +234,23 @@ def test_restating_keeps_a_correction_that_awaits_approval(book, server):
     uncorrected, corrected, _ = ballast("restate", book, *STORE, "--json")["runs"]
     assert corrected["figures"] == correction.entry["figures"] != uncorrected["figures"]
     assert status(book, 3)["dates"][1]["detail"].endswith(f"awaits approval or withdrawal: {corrected['run_id']}.")
-    assert f"also supersedes {correction.id}" in ballast("approve", uncorrected["run_id"], *SIGNED)
+    assert "also supersedes" not in ballast("approve", uncorrected["run_id"], *SIGNED)
     ballast("approve", corrected["run_id"], *SIGNED)
     assert Store("store").run(TUESDAY).id == corrected["run_id"]
+
+
+@pytest.mark.parametrize("decision", ["approve", "withdraw"])
+def test_a_restatement_of_old_files_never_gets_ahead_of_an_earlier_correction(book, server, decision):
+    published(book, MONDAY)
+    wrong = published(book, TUESDAY)
+    ballast("approve", wrong.id, *SIGNED)
+    published(book, MONDAY, "irc.seed=2")
+    tiny_feeds(book, TUESDAY, 3)
+    correction = published(book, TUESDAY)
+    [restated] = ballast("restate", book, *STORE, "--json")["runs"]
+    ballast(decision, correction.id if decision == "approve" else wrong.id, *SIGNED)
+    assert correction.standing()["in_force"] and not correction.standing()["awaiting_approval"]
+    assert "is superseded" in ballast("approve", restated["run_id"], *SIGNED, code=2)
 
 
 def test_running_an_approved_stale_date_again_on_the_same_files_is_as_good_as_restating_it(book):
@@ -255,6 +269,8 @@ def test_a_rerun_that_awaited_approval_still_does_once_it_is_recovered(book):
     for file, data in backup.items():
         file.write_bytes(data)
     assert not ballast("status", book, "--to", MONDAY, *STORE, "--json", code=3)["complete"]
+    for command in (["runs", "--in-force"], ["show", MONDAY]):
+        assert "ballast recover" in ballast(*command, *STORE, "--json")["warnings"][-1]
     ballast("recover", *SIGNED)
     ballast("approve", first.id, *SIGNED)
     assert states() == ["in force", "awaiting approval"]
