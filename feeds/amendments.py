@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ballast.feeds.reading.change_files import RESIZE_BY
 from ballast.feeds.reading.prices import BONDS
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.signs import ALL_VALUES, STATE_VALUES, StatedSigns
@@ -19,11 +20,15 @@ _SUPERSEDED_BY = {
     "positions": {"lgd": "recovery", "recovery": "lgd"},
     "loans": {"pd": "rating", "ead": "drawn", "maturity_years": "maturity"},
 }
+_AMOUNTS = rf"(notional|ead|drawn|undrawn|revenue)$|{ALL_VALUES}"
 _CDS_DIRECTIONS = {"long": 1, "sell": 1, "short": -1, "buy": -1}
 
 
 def amend(feed: str, row: Terms, terms: Terms, known: Readings) -> tuple[Terms, list[FeedProblem]]:
     """The row with the terms in place of its own, and what the user must know of that."""
+    if RESIZE_BY in terms:
+        row = _with_amounts_scaled(row, _number(terms, RESIZE_BY))
+        terms = {name: cell for name, cell in terms.items() if name != RESIZE_BY}
     stale = [name for name, successor in _SUPERSEDED_BY[feed].items() if successor in terms]
     if feed == "positions":
         stale += _outdated_by_quote(row, terms)
@@ -38,6 +43,10 @@ def amend(feed: str, row: Terms, terms: Terms, known: Readings) -> tuple[Terms, 
 def _number(row: Terms, name: str) -> float:
     cell = row.get(name)
     return cell if isinstance(cell, float) else np.nan
+
+
+def _with_amounts_scaled(row: Terms, factor: float) -> Terms:
+    return row | {name: _number(row, name) * factor for name in row if re.match(_AMOUNTS, name)}
 
 
 def _has_price_per_100(row: Terms) -> bool:

@@ -4,13 +4,15 @@ It means what the same edit of the feed's own file would. So it is made to the r
 and the conventions and checks of the feed then apply to the result.
 """
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ballast.feeds.amendments import Terms
 from ballast.feeds.checks.across_feeds import check_across
@@ -20,7 +22,7 @@ from ballast.feeds.checks.within_feed import check_alone
 from ballast.feeds.edits import Edited, FeedRules, edit_table
 from ballast.feeds.fetching.sources import Source
 from ballast.feeds.reading.cells import one_spelling
-from ballast.feeds.reading.change_files import read_changes
+from ballast.feeds.reading.change_files import RESIZE_BY, read_changes
 from ballast.feeds.reading.columns import read_constant
 from ballast.feeds.reading.conventions import classify_other_products
 from ballast.feeds.reading.problems import FeedProblem
@@ -81,6 +83,21 @@ def apply_changes(
     if feed == "positions":
         table, _ = settle_signs(table, known)
     return ChangedFeed(feed, table, [str(fault) for fault in checked[feed].faults], edited.changed_by > 0)
+
+
+def changes_from_rows(feed: str, rows: Sequence[Mapping[str, object]]) -> Source:
+    """A file of changes to `positions` or `loans`, from a form or a request. A point is always a decimal mark."""
+    numeric = {column.name for column in CONTRACTS[feed].columns if column.numeric} | {RESIZE_BY}
+
+    def text(name: str, cell: object) -> str:
+        written = "" if cell is None else str(cell).strip()
+        is_number = name in numeric or re.match(STATE_VALUES, name)
+        return f"{written}e0" if is_number and re.fullmatch(r"-?\d+\.\d{3}", written) else written
+
+    names = dict.fromkeys([CONTRACTS[feed].key[0], *(name for row in rows for name in row)])
+    table = pa.table({name: pa.array([text(name, row.get(name)) for row in rows], pa.string()) for name in names})
+    pq.write_table(table, sink := pa.BufferOutputStream())
+    return Source(f"changes to {feed}", sink.getvalue().to_pybytes())
 
 
 def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings) -> dict[str, Reading]:

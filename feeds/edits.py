@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ballast.feeds.amendments import Terms, amend
-from ballast.feeds.reading.change_files import ACTIONS, OWNER_COLUMN
+from ballast.feeds.reading.change_files import ACTIONS, OWNER_COLUMN, RESIZE_BY
 from ballast.feeds.reading.prices import FROM_PRICE, with_priced_amounts, without_priced_amounts
 from ballast.feeds.reading.problems import FeedProblem
 from ballast.feeds.reading.understanding import Readings
@@ -58,7 +59,7 @@ def edit_table(table: pd.DataFrame, changes: pd.DataFrame, rules: FeedRules) -> 
     ]
 
     rows = list(editor.rows.values())
-    types = {**changes.drop(columns="action", errors="ignore").dtypes, **table.dtypes}
+    types = {**changes.drop(columns=["action", RESIZE_BY], errors="ignore").dtypes, **table.dtypes}
     edited = pd.DataFrame([row.terms for row in rows], [row.place for row in rows], list(types)).astype(types)
     if rules.feed == "positions" and (FROM_PRICE in table or "price" in changes):
         edited = with_priced_amounts(edited)
@@ -87,6 +88,9 @@ class _Editor:
         terms = {name: cell for name, cell in given.items() if name != "action"}
         is_new = self._key in terms and terms[self._key] not in self.rows
         action = str(given.get("action") or ("add" if is_new else "amend"))
+        if RESIZE_BY in terms and (action in ("add", "close") or not 0 < cast(float, terms[RESIZE_BY]) < np.inf):
+            cure = "Give a factor over 0, such as 0.5, in a row that amends"
+            return [FeedProblem("the row cannot be resized so", cure, column=RESIZE_BY)]
         if action == "add" and is_new:
             self.put(_Row(self._rules.blanks | terms, self._next_place, number))
             self._next_place += 1

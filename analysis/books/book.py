@@ -101,6 +101,28 @@ class _StoredTables(Mapping[str, pd.DataFrame]):
         return len(self._inputs)
 
 
+class _Edited(Mapping[str, pd.DataFrame]):
+    def __init__(self, tables: Tables, feed: str, table: pd.DataFrame) -> None:
+        self._tables, self._feed, self._table = tables, feed, table
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self._table if name == self._feed else self._tables[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tables
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+
+def with_table(tables: Tables, feed: str, table: pd.DataFrame) -> Tables:
+    """The tables with one replaced. The others stay unread until they are used."""
+    return _Edited(tables, feed, table)
+
+
 def stored_book(run: Run) -> Book:
     """The book as a run saw it."""
     manifest = run.manifest

@@ -21,3 +21,9 @@ def row_changes(before: CapitalTable, after: CapitalTable) -> dict[str, RowChang
     was, now = capital_by_row(before), capital_by_row(after)
     labels = {row.key: row.label for table in (after, before) for row in table.table}
     return {key: row_change(key, label, was, now) for key, label in labels.items() if key in was or key in now}
+
+
+def desk_changes(before: CapitalTable, after: CapitalTable) -> dict[str, RowChange]:
+    """Every desk that either has, before diversification."""
+    was, now = ({desk: part.gross for desk, part in table.allocation.desks.items()} for table in (before, after))
+    return {desk: row_change(desk, desk, was, now) for desk in {**now, **was}}

@@ -1,102 +1,124 @@
 """The capital effect of some trades or loans, from a stored run, at the cost of the issuers that they touch."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
-from ballast.analysis.books.book import Book, stored_book
+from ballast.analysis.books.book import stored_book, with_table
 from ballast.analysis.books.older_runs import is_read_as_1_0
-from ballast.analysis.changes.rows import row_changes
-from ballast.analysis.daily.irc import paths_of, simulate_irc
+from ballast.analysis.changes.rows import desk_changes, row_changes
+from ballast.analysis.changes.trades import AfterTrades, SimulatedBook
+from ballast.analysis.daily.irc import simulate_irc
 from ballast.analysis.progress import runner_for
-from ballast.analysis.resimulation import Simulated, resimulate
-from ballast.feeds.changes import apply_changes
+from ballast.feeds.changes import ChangedFeed, apply_changes
 from ballast.feeds.fetching.sources import Source
 from ballast.models.aggregation import capital_table
+from ballast.models.aggregation.limits import limits_of
 from ballast.models.credit import credit_capital
+from ballast.models.credit.concentration import table_only
 from ballast.models.credit.notices import listed
-from ballast.models.credit.returns import hurdles_of
-from ballast.models.engine.differences import add_changes, difference
-from ballast.models.irc.groups import group_keys
-from ballast.models.irc.measures import expected_by_bucket, irc_measures, loss_distributions
-from ballast.models.irc.portfolio import Portfolio, build_portfolio
+from ballast.models.credit.returns import hurdle_of_addition, hurdles_of
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.changes import WhatIf
-from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
+from ballast.schemas.records.credit import Hurdle
 from ballast.schemas.results import Result, Tables
 from ballast.store import Run
 from ballast.store.cache import Cache
 
 
-class _Edited(Mapping[str, pd.DataFrame]):
-    """Some tables with one replaced. The others stay unread until they are used."""
-
-    def __init__(self, tables: Tables, feed: str, table: pd.DataFrame) -> None:
-        self._tables, self._feed, self._table = tables, feed, table
-
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        return self._table if name == self._feed else self._tables[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._tables
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __len__(self) -> int:
-        return len(self._tables)
-
-
 def what_if(run: Run, *changes: str | Path) -> Result[WhatIf]:
     """The run's table with the files of changes applied in turn. Nothing is stored."""
-    published = run.capital()
-    book = stored_book(run)
-    settings, tables = book.settings, book.tables
-    edits = []
-    for path in changes:
-        edits.append(apply_changes(_read(Path(path)), tables, book.quality.feeds, settings, book.as_of))
-        tables = _Edited(tables, edits[-1].feed, edits[-1].table)
-    warnings = [text for edit in edits for text in edit.warnings]
-    if is_read_as_1_0(run.manifest):
-        warnings.append(
-            "The run is of version 1.0, and this keeps its classic forms and its reading of the feeds. "
-            "Run the date again for today's."
-        )
+    return PreTradeCheck(run).what_if([_read(Path(path)) for path in changes])
 
-    irc: IrcMeasures | None = published.irc
-    credit = published.credit
-    hurdles = None
-    if any(edit.feed == "positions" for edit in edits):
-        traded = _irc_after_trades(book, simulate_irc(book, Cache(run.store.root, writable=False)), tables)
-        irc, warnings = traded.record, warnings + traded.warnings
-    if any(edit.feed == "loans" for edit in edits):
-        lent = credit_capital(tables, settings, book.as_of, book.earlier.saved_grid, runner=runner_for(settings))
-        credit, warnings = lent.record, warnings + lent.warnings
-        ids = [edit.table["facility_id"][edit.changed] for edit in edits if edit.feed == "loans"]
-        facilities = lent.tables["facilities"]
-        proposed = facilities[facilities["facility_id"].isin(pd.concat(ids))]
-        hurdles = hurdles_of(proposed, settings.credit.target_return) or None
-        warnings += _of_blank_classes(tables["loans"], proposed)
-    table = capital_table(published.market, irc, credit, settings, tables.get("other_capital"))
-    rows = row_changes(published, table.record)
-    outcome = WhatIf(
-        run_id=run.id,
-        as_of=published.as_of,
-        currency=settings.currency,
-        change=rows["gross"].change,
-        rows=rows,
-        market=published.market,
-        irc=irc,
-        credit=credit,
-        total=table.record.total,
-        breaches=table.record.breaches,
-        irc_change=irc.value - published.irc.value if irc and published.irc else None,
-        hurdles=hurdles,
-    )
-    fresh = [text for text in dict.fromkeys(warnings + table.warnings) if text not in run.figures["warnings"]]
-    return Result.of(outcome, {"capital": table.tables["capital"]}, fresh)
+
+class PreTradeCheck:
+    """A run made ready for many what-ifs. It keeps what it has read and simulated, and is for one thread at a time.
+
+    An `interactive` one always splits by desk, and leaves out a concentration that is reported and not charged.
+    """
+
+    def __init__(self, run: Run, interactive: bool = False) -> None:
+        self._run, self._interactive = run, interactive
+        self._published, self._book = run.capital(), stored_book(run)
+
+    @cached_property
+    def _simulated(self) -> SimulatedBook:
+        return SimulatedBook(self._book, simulate_irc(self._book, Cache(self._run.store.root, writable=False)))
+
+    def warm_up(self) -> None:
+        """Do now what the first what-if on positions would."""
+        if self._book.has("irc"):
+            self._simulated.after_trades(self._book.tables, by_desk=True)
+
+    def what_if(self, changes: Sequence[Source]) -> Result[WhatIf]:
+        published, book, settings = self._published, self._book, self._book.settings
+        tables, edits = self._edited(changes)
+        warnings = [text for edit in edits for text in edit.warnings]
+        if is_read_as_1_0(self._run.manifest):
+            warnings.append(
+                "The run is of version 1.0, and this keeps its classic forms and its reading of the feeds. "
+                "Run the date again for today's."
+            )
+
+        traded = None
+        if any(edit.feed == "positions" for edit in edits):
+            traded = self._simulated.after_trades(tables, self._interactive or self._has_a_limit_on_a_desk())
+            warnings += traded.warnings
+        irc = traded.irc if traded else published.irc
+        credit, hurdles = published.credit, None
+        if ids := [edit.table["facility_id"][edit.changed] for edit in edits if edit.feed == "loans"]:
+            rules = table_only(settings) if self._interactive else settings
+            lent = credit_capital(tables, rules, book.as_of, book.earlier.saved_grid, runner=runner_for(settings))
+            facilities = lent.tables["facilities"]
+            proposed = facilities[facilities["facility_id"].isin(pd.concat(ids))]
+            credit, hurdles = lent.record, hurdles_of(proposed, settings.credit.target_return) or None
+            warnings += lent.warnings + _of_blank_classes(tables["loans"], proposed)
+
+        with_desks = traded.irc.view() | {"desk_ec": traded.desk_ec} if traded else irc
+        table = capital_table(published.market, with_desks, credit, settings, tables.get("other_capital"))
+        is_split = traded is None or traded.desk_ec is not None
+        rows = row_changes(published, table.record)
+        outcome = WhatIf(
+            run_id=self._run.id,
+            as_of=published.as_of,
+            currency=settings.currency,
+            change=rows["gross"].change,
+            rows=rows,
+            market=published.market,
+            irc=irc,
+            credit=credit,
+            total=table.record.total,
+            breaches=table.record.breaches,
+            irc_change=irc.value - published.irc.value if irc and published.irc else None,
+            hurdles=hurdles,
+            trades_hurdle=self._hurdle_of(traded) if traded else None,
+            limits=limits_of(table.record, settings.aggregation, is_split) or None,
+            desks=desk_changes(published, table.record) if traded and is_split else None,
+        )
+        fresh = [text for text in dict.fromkeys(warnings + table.warnings) if text not in self._run.figures["warnings"]]
+        return Result.of(outcome, {"capital": table.tables["capital"]}, fresh)
+
+    def _edited(self, changes: Sequence[Source]) -> tuple[Tables, list[ChangedFeed]]:
+        book, tables, edits = self._book, self._book.tables, []
+        for source in changes:
+            edits.append(apply_changes(source, tables, book.quality.feeds, book.settings, book.as_of))
+            tables = with_table(tables, edits[-1].feed, edits[-1].table)
+        return tables, edits
+
+    def _has_a_limit_on_a_desk(self) -> bool:
+        """Or on a name that nothing has yet, which a trade may give a desk."""
+        aggregation = self._book.settings.aggregation
+        without_desks = limits_of(self._published, aggregation, split_by_desk=False)
+        return len(without_desks) < len(aggregation.limits) + bool(aggregation.available_capital)
+
+    def _hurdle_of(self, traded: AfterTrades) -> Hurdle | None:
+        before, target = self._published.irc, self._book.settings.credit.target_return
+        if before is None or target is None or traded.added_exposure <= 0:
+            return None
+        expected_loss = traded.irc.expected_loss - before.expected_loss
+        return hurdle_of_addition(traded.irc.ec - before.ec, expected_loss, traded.added_exposure, target)
 
 
 def _of_blank_classes(loans: pd.DataFrame, proposed: pd.DataFrame) -> list[str]:
@@ -111,45 +133,3 @@ def _read(path: Path) -> Source:
         return Source(str(path), path.read_bytes())
     except OSError as error:
         raise ConfigError(f"Cannot read {path}: {error.strerror}. Name a file of changes.") from None
-
-
-def _irc_after_trades(book: Book, base: Result[IncrementalRiskCharge], tables: Tables) -> Result[IrcMeasures]:
-    """Only the issuers that the trades touch are priced, and only their change is simulated."""
-    settings, as_of = book.settings, book.as_of
-    old, new = (
-        build_portfolio(_Edited(tables, "positions", positions), settings, as_of)
-        for positions in _touched(book.tables["positions"], tables["positions"])
-    )
-    changes = difference(old.legs, new.legs)
-    if settings.irc.engine == "exact" or changes is None:  # these need the whole book
-        whole = Simulated(build_portfolio(book.tables, settings, as_of), paths_of(base))
-        return Result.of(resimulate(build_portfolio(tables, settings, as_of), [whole], settings).measures(settings))
-    runner = runner_for(settings)
-    paths = add_changes(paths_of(base), changes, new.sampling, runner)
-    losses = loss_distributions(new, paths, settings.irc, runner, _expected_after_trades(base, old, new))
-    return Result.of(
-        irc_measures(losses, settings), warnings=[text for text in new.warnings if text not in old.warnings]
-    )
-
-
-def _touched(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each table's positions in the issuers of whom anything differs, and in the rest of their groups."""
-    both = pd.concat([old, new], keys=["old", "new"])
-    group = group_keys(both)
-    unmatched = ~both.duplicated(keep=False)
-    touched = both[group.isin(group[unmatched])]
-    is_old = touched.index.get_level_values(0) == "old"
-    return touched[is_old], touched[~is_old]
-
-
-def _expected_after_trades(base: Result[IncrementalRiskCharge], old: Portfolio, new: Portfolio) -> dict[int, float]:
-    """The expected loss of each bucket that still holds a position."""
-    held = Counter(base.tables["positions"]["bucket"].tolist())
-    held.update(new.positions["bucket"].tolist())
-    held.subtract(old.positions["bucket"].tolist())
-    before, removed, added = base.record.bucket_expected_loss, expected_by_bucket(old), expected_by_bucket(new)
-    return {
-        bucket: before.get(str(bucket), 0.0) - removed.get(bucket, 0) + added.get(bucket, 0)
-        for bucket in sorted(held)
-        if held[bucket] > 0
-    }

@@ -21,6 +21,7 @@ ACTIONS = {
     "amend": ("change", "update", "resize"),
     "rerate": ("downgrade", "upgrade"),
 }
+RESIZE_BY = "resize_by"  # a factor on all the amounts of what the row names
 OWNER_COLUMN = {"positions": "issuer", "loans": "obligor"}
 _IN_EITHER_FEED = {"id", "name", "number"}  # headers that do not tell loans from positions
 
@@ -48,7 +49,7 @@ def _read_as(feed: str, source: Source, settings: Settings, as_of: date, known: 
     """Any column may be absent. The file is in Ballast's own names and units, though the book's spellings hold."""
     optional = [replace(column, required=False, blank_ok=True) for column in CONTRACTS[feed].columns]
     action = Column("action", "choice", choices=ACTIONS)
-    contract = replace(CONTRACTS[feed], columns=(*optional, action), either=())
+    contract = replace(CONTRACTS[feed], columns=(*optional, action, Column(RESIZE_BY, "number")), either=())
     # Not a checked copy: the book may lack the feeds that this one needs, and is then refused for lacking it.
     own = settings.feeds.get(feed) or Feed(path=source.location)
     words = {name: ours for name, ours in own.values.items() if contract.get(name)}

@@ -8,15 +8,28 @@ import pandas as pd
 
 from ballast.schemas.errors import suggestion
 from ballast.schemas.names import name_key
-from ballast.schemas.records.table import Breach, Row
+from ballast.schemas.records.table import Breach, CapitalTable, Limit, Row
 from ballast.schemas.settings import Aggregation
 
 
 @dataclass(frozen=True)
 class LimitCheck:
     rows: list[Row]  # the table's, marked with their limits and breaches
-    breaches: list[Breach]
+    limits: list[Limit]
     warnings: list[str]
+
+    @property
+    def breaches(self) -> list[Breach]:
+        over = [each for each in self.limits if each.capital > each.limit]
+        return [Breach(name=each.name, capital=each.capital, limit=each.limit) for each in over]
+
+
+def limits_of(table: CapitalTable, settings: Aggregation, split_by_desk: bool = True) -> list[Limit]:
+    """Every limit that holds on a finished table, breached or not."""
+    kinds = {"desk": table.allocation.desks, "business_line": table.allocation.business_lines}
+    units = [(kind, unit, amounts.gross) for kind, parts in kinds.items() for unit, amounts in parts.items()]
+    by_unit = pd.DataFrame(units, columns=["kind", "unit", "gross"])
+    return check_limits(table.table, by_unit, split_by_desk, settings).limits
 
 
 def check_limits(rows: Sequence[Row], units: pd.DataFrame, split_by_desk: bool, settings: Aggregation) -> LimitCheck:
@@ -29,7 +42,7 @@ def check_limits(rows: Sequence[Row], units: pd.DataFrame, split_by_desk: bool, 
         by_unit[name_key(unit)] += gross
     business_lines = set(units.loc[units["kind"] != "desk", "unit"].map(name_key))
 
-    breaches = []
+    limits = []
     warnings = []
     for name, limit in _limits(settings):
         key = name_key(name)
@@ -44,9 +57,9 @@ def check_limits(rows: Sequence[Row], units: pd.DataFrame, split_by_desk: bool, 
         if index is not None:
             row = marked[index]
             marked[index] = replace(row, limit=min(limit, row.limit or limit), breach=row.breach or capital > limit)
-        if capital > limit:
-            breaches.append(Breach(name=name if index is None else rows[index].label, capital=capital, limit=limit))
-    return LimitCheck(marked, breaches, warnings)
+        label, on_row = name if index is None else rows[index].label, rows[place[key]].key if key in place else None
+        limits.append(Limit(name=label, capital=capital, limit=limit, row=on_row))
+    return LimitCheck(marked, limits, warnings)
 
 
 def _limits(settings: Aggregation) -> list[tuple[str, float]]:

@@ -76,5 +76,5 @@ class RiskInputs:
 
     @property
     def split_by_desk(self) -> bool:
-        """Scenarios and what-ifs do not split capital by desk."""
+        """A scenario does not split capital by desk, and a what-if only if it must."""
         return all(risk.desk_ec is not None for risk in (self.market, self.irc) if risk)

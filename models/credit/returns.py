@@ -45,3 +45,9 @@ def hurdles_of(assigned: pd.DataFrame, target: float | None) -> dict[str, Hurdle
         }
     )
     return dict(zip(live["facility_id"], Hurdle.from_rows(rows)))
+
+
+def hurdle_of_addition(capital: float, expected_loss: float, exposure: float, target: float) -> Hurdle:
+    """Of anything that adds these to a book. A hedge's is negative: it may cost so much."""
+    revenue = target * capital + expected_loss
+    return Hurdle(target_return=target, capital=capital, margin=revenue / exposure, revenue=revenue)

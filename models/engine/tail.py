@@ -1,5 +1,6 @@
 """The years at a quantile, and what each name does in them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,3 +58,32 @@ def tail_outcomes(legs: Legs, sampling: Sampling, years: TailYears, runner: Runn
 
     groups = np.array_split(np.arange(len(legs)), runner.workers)
     return np.vstack(list(runner.map(replay, groups)))
+
+
+Replay = Callable[[Legs, Sampling, TailYears, Runner], np.ndarray]
+
+
+class RememberedReplay:
+    """As `tail_outcomes`, for one book that is asked about many sets of nearly the same years.
+
+    Outcomes are sums over paths. So after the first set only the paths that came or went are replayed.
+    """
+
+    def __init__(self, weights: np.ndarray) -> None:
+        self._weights = weights
+        self._first: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}  # by buckets: paths, and their sum
+
+    def __call__(self, legs: Legs, sampling: Sampling, years: TailYears, runner: Runner) -> np.ndarray:
+        def total(paths: np.ndarray, signs: np.ndarray | float = 1.0) -> np.ndarray:
+            return tail_outcomes(legs, sampling, TailYears(paths, signs * self._weights[paths]), runner)
+
+        buckets = tuple(legs.buckets)
+        if buckets not in self._first:
+            self._first[buckets] = years.paths, total(years.paths)
+        first, sums = self._first[buckets]
+        moved = np.setxor1d(first, years.paths)
+        if len(moved) >= len(years.paths):
+            sums = total(years.paths)
+        elif len(moved):
+            sums = sums + total(moved, np.where(np.isin(moved, first), -1.0, 1.0))
+        return sums * years.shares.sum() / self._weights[years.paths].sum()

@@ -6,16 +6,13 @@ halves, nine months and a quarter, or one year, and a name can default in each.
 
 from datetime import date
 
-import numpy as np
-import pandas as pd
-
 from ballast.models.engine.paths import Paths
 from ballast.models.engine.simulation import IN_PROCESS, Runner, simulate
 from ballast.models.frames import sum_by
 from ballast.models.irc.adjustments import adjustments_of
-from ballast.models.irc.contributions import break_down, tail_losses
+from ballast.models.irc.contributions import break_down, capital_by_position
 from ballast.models.irc.diagnostics import matrix_error, matrix_warning, quantile_curves, round_trips
-from ballast.models.irc.measures import Losses, charge_warnings, check_engine, irc_measures, loss_distributions
+from ballast.models.irc.measures import charge_warnings, check_engine, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
 from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
 from ballast.schemas.results import Result, Tables
@@ -38,7 +35,7 @@ def irc_from_paths(
     losses = loss_distributions(portfolio, paths, irc, runner)
     measures = irc_measures(losses, settings)
     breakdown = break_down(portfolio, losses, irc.confidence, runner)
-    capital = _capital_by_position(breakdown.positions, portfolio, losses, measures, settings, runner)
+    capital = capital_by_position(portfolio, losses, measures, settings, runner)
     positions = breakdown.positions.assign(ec=capital)
     trips = round_trips(portfolio)
     adjustments = adjustments_of(portfolio.positions, portfolio.excluded, portfolio.matrices, irc)
@@ -67,23 +64,6 @@ def irc_from_paths(
         tables["matrix"] = trips
         warnings += matrix_warning(trips)
     return Result.of(charge, tables, warnings)
-
-
-def _capital_by_position(
-    positions: pd.DataFrame,
-    portfolio: Portfolio,
-    losses: Losses,
-    measures: IrcMeasures,
-    settings: Settings,
-    runner: Runner,
-) -> np.ndarray:
-    """Each position's share of IRC's economic capital."""
-    if not measures.ec:
-        return np.zeros(len(positions))
-    if measures.in_ec == "simulated":
-        in_the_tail = tail_losses(portfolio, losses, losses.groups, settings.confidence, runner).total
-        return in_the_tail - positions["expected_loss"].to_numpy()
-    return positions["contribution"].to_numpy() * measures.ec / measures.value
 
 
 def _capital_warnings(measures: IrcMeasures) -> list[str]:

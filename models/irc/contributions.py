@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ballast.models.engine.simulation import Runner
-from ballast.models.engine.tail import tail_outcomes
+from ballast.models.engine.tail import Replay, tail_outcomes
 from ballast.models.frames import UNASSIGNED, sum_by, texts
 from ballast.models.irc.measures import Group, Losses
 from ballast.models.irc.portfolio import LossByCause, Portfolio
 from ballast.models.irc.trading_book import IN_DEFAULT
-from ballast.schemas.records.irc import Contributions, LossCause
+from ballast.schemas.records.irc import Contributions, IrcMeasures, LossCause
+from ballast.schemas.settings import Settings
 
 _FACTS = ["position_id", "issuer", "instrument", "rating", "bucket", "pd", "correlation", "value", "jump_to_default"]
 _ISSUER_FACTS = ("rating", "sector", "region", "pd", "correlation")
@@ -49,18 +50,44 @@ class Breakdown:
         return sorted(set(self.excluded.loc[self.excluded["reason"] == IN_DEFAULT, "issuer"]))
 
 
-def tail_losses(portfolio: Portfolio, losses: Losses, groups: list[Group], level: float, runner: Runner) -> LossByCause:
+def tail_losses(
+    portfolio: Portfolio,
+    losses: Losses,
+    groups: list[Group],
+    level: float,
+    runner: Runner,
+    replay: Replay = tail_outcomes,
+) -> LossByCause:
     """Each position's mean loss in the years at its group's quantile, and 0 outside these groups."""
     legs = portfolio.legs
     outcomes = np.zeros(legs.outcome_losses().shape)
     for group in groups:
         rows = legs.bucket == group if group else np.ones(len(legs), bool)
-        outcomes[rows] = tail_outcomes(legs.take(rows), portfolio.sampling, losses.tail(group, level), runner)
+        outcomes[rows] = replay(legs.take(rows), portfolio.sampling, losses.tail(group, level), runner)
     return portfolio.attribute(outcomes)
 
 
+def capital_by_position(
+    portfolio: Portfolio,
+    losses: Losses,
+    measures: IrcMeasures,
+    settings: Settings,
+    runner: Runner,
+    replay: Replay = tail_outcomes,
+) -> np.ndarray:
+    """Each position's share of IRC's economic capital. The portfolio may be a part of the book that has the losses."""
+    if not measures.ec or not len(portfolio.legs):
+        return np.zeros(len(portfolio.positions))
+    if measures.in_ec == "simulated":
+        in_the_tail = tail_losses(portfolio, losses, losses.groups, settings.confidence, runner, replay)
+        return in_the_tail.total - portfolio.expected.total
+    level = settings.irc.confidence
+    in_the_tail = tail_losses(portfolio, losses, losses.charged_groups(level), level, runner, replay)
+    return in_the_tail.total * measures.ec / measures.value
+
+
 def break_down(portfolio: Portfolio, losses: Losses, level: float, runner: Runner) -> Breakdown:
-    expected = portfolio.attribute(portfolio.legs.expected_outcomes(portfolio.sampling))
+    expected = portfolio.expected
     tail = tail_losses(portfolio, losses, losses.charged_groups(level), level, runner)
     units = {name: texts(portfolio.positions, name).replace("", UNASSIGNED) for name in ("desk", "sector", "region")}
     positions = portfolio.positions[_FACTS].assign(

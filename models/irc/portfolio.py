@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,11 @@ class Portfolio:
         default = losses[:, 0] + losses[:, states:].sum(axis=1)
         migration = losses[:, 1:states].sum(axis=1)
         return LossByCause(self._by_position(default), self._by_position(migration))
+
+    @cached_property
+    def expected(self) -> LossByCause:
+        """Over the year, with no sampling noise."""
+        return self.attribute(self.legs.expected_outcomes(self.sampling))
 
     def _by_position(self, by_holding: np.ndarray) -> np.ndarray:
         return np.bincount(self.holding_position, by_holding, len(self.positions)).astype(float)

@@ -7,7 +7,7 @@ from ballast.schemas.records.base import Record
 from ballast.schemas.records.credit import CreditCapital, Hurdle
 from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
 from ballast.schemas.records.market import MarketCapital
-from ballast.schemas.records.table import Breach, Total
+from ballast.schemas.records.table import Breach, Limit, Total
 
 # What can move capital between two runs, with the label that reports give each.
 DRIVERS = {
@@ -88,4 +88,10 @@ class WhatIf(Record):
     irc_change: float | None = None
     """Of the charge itself, where `rows` has that of its EC."""
     hurdles: Mapping[str, Hurdle] | None = None
-    """Of the facilities that were added or amended, by id. Their capital includes the concentration that they add."""
+    """Of the facilities that were added or amended, by id. Their capital includes any concentration that they bear."""
+    trades_hurdle: Hurdle | None = None
+    """Of the changes to positions together, if they raise the gross exposure: on that, and on the rise in IRC's EC."""
+    limits: Sequence[Limit] | None = None
+    """Every limit of the book, with the capital against it afterwards."""
+    desks: Mapping[str, RowChange] | None = None
+    """Each desk's capital, where positions change and a limit is on a desk, or the explorer asks."""

@@ -145,3 +145,32 @@ class DefaultRiskCharge(Adjustments, Charge):
     contributions: Contributions
     top_issuers: Mapping[str, float]
     in_default: Sequence[str]
+
+
+class StateLoss(Record):
+    """The chance that a period ends in this state, and what a position then loses."""
+
+    state: str
+    probability: float
+    loss: float
+
+
+class PositionWorkings(Record):
+    """One position's part in IRC. Its `rating`, `bucket` and `pd` are its issuer's, as they are simulated."""
+
+    position_id: str
+    issuer: str
+    rating: str
+    bucket: int
+    pd: float
+    correlation: float
+    value: float
+    jump_to_default: float
+    expected_loss: float
+    contribution: float
+    default_contribution: float
+    migration_contribution: float
+    ec: float
+    period_months: int
+    states: Sequence[StateLoss]
+    """Of the first period, best first."""

@@ -41,6 +41,20 @@ class Breach(Record):
     limit: float
 
 
+class Limit(Record):
+    """A limit, and the capital that is held against it."""
+
+    name: str
+    capital: float
+    limit: float
+    row: str | None
+    """The key of the row that it is on. Null for a desk or a business line, which `name` gives."""
+
+    @property
+    def used(self) -> float:
+        return self.capital / self.limit
+
+
 class OtherCapital(Record):
     """Capital that was computed elsewhere and fed, by risk."""
 

@@ -1,0 +1,104 @@
+"""IRC after some trades. Only the issuers that they touch are priced, and only their change is simulated."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from ballast.analysis.books.book import Book, with_table
+from ballast.analysis.daily.irc import paths_of
+from ballast.analysis.progress import runner_for
+from ballast.analysis.resimulation import Simulated, resimulate
+from ballast.models.engine.differences import add_changes, difference
+from ballast.models.engine.tail import RememberedReplay, Replay, tail_outcomes
+from ballast.models.frames import is_among, sum_by
+from ballast.models.irc.contributions import capital_by_position
+from ballast.models.irc.groups import group_keys
+from ballast.models.irc.measures import Losses, expected_by_bucket, irc_measures, loss_distributions
+from ballast.models.irc.portfolio import Portfolio, build_portfolio
+from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
+from ballast.schemas.results import Result, Tables
+
+
+@dataclass(frozen=True)
+class AfterTrades:
+    irc: IrcMeasures
+    desk_ec: dict[str, float] | None
+    added_exposure: float  # gross, in the book's currency
+    warnings: list[str]
+
+
+class SimulatedBook:
+    """A book with its simulated years. What splitting by desk needs of the whole book is worked out once."""
+
+    def __init__(self, book: Book, base: Result[IncrementalRiskCharge]) -> None:
+        self._book, self._base, self._paths = book, base, paths_of(base)
+        self._replay = RememberedReplay(self._paths.weights)
+
+    @cached_property
+    def _whole(self) -> Portfolio:
+        return build_portfolio(self._book.tables, self._book.settings, self._book.as_of)
+
+    def after_trades(self, tables: Tables, by_desk: bool) -> AfterTrades:
+        """`tables` are the book's, with other positions."""
+        settings, as_of = self._book.settings, self._book.as_of
+        old, new = (
+            build_portfolio(with_table(tables, "positions", positions), settings, as_of)
+            for positions in _touched(self._book.tables["positions"], tables["positions"])
+        )
+        added_exposure = float(new.positions["exposure"].sum() - old.positions["exposure"].sum())
+        warnings = [text for text in new.warnings if text not in old.warnings]
+        changes = difference(old.legs, new.legs)
+        if settings.irc.engine == "exact" or changes is None:  # these need the whole book
+            whole = resimulate(
+                build_portfolio(tables, settings, as_of), [Simulated(self._whole, self._paths)], settings
+            )
+            losses = whole.losses(settings)
+            irc = irc_measures(losses, settings)
+            desk_ec = sum_by(self._shares(whole.portfolio, losses, irc), "desk", "ec") if by_desk else None
+            return AfterTrades(irc, desk_ec, added_exposure, warnings)
+
+        runner = runner_for(settings)
+        paths = add_changes(self._paths, changes, new.sampling, runner)
+        losses = loss_distributions(new, paths, settings.irc, runner, self._expected_after(old, new))
+        irc = irc_measures(losses, settings)
+        desk_ec = None
+        if by_desk:
+            held = self._shares(self._whole, losses, irc, self._replay)
+            untouched = held[~is_among(held["position_id"], old.positions["position_id"])]
+            desk_ec = sum_by(pd.concat([untouched, self._shares(new, losses, irc)]), "desk", "ec")
+        return AfterTrades(irc, desk_ec, added_exposure, warnings)
+
+    def _shares(
+        self, portfolio: Portfolio, losses: Losses, irc: IrcMeasures, replay: Replay = tail_outcomes
+    ) -> pd.DataFrame:
+        settings = self._book.settings
+        ec = capital_by_position(portfolio, losses, irc, settings, runner_for(settings), replay)
+        return portfolio.positions.filter(["position_id", "desk"]).assign(ec=ec)
+
+    def _expected_after(self, old: Portfolio, new: Portfolio) -> dict[int, float]:
+        """The expected loss of each bucket that still holds a position."""
+        held = Counter(self._base.tables["positions"]["bucket"].tolist())
+        held.update(new.positions["bucket"].tolist())
+        held.subtract(old.positions["bucket"].tolist())
+        before, removed, added = (
+            self._base.record.bucket_expected_loss,
+            expected_by_bucket(old),
+            expected_by_bucket(new),
+        )
+        return {
+            bucket: before.get(str(bucket), 0.0) - removed.get(bucket, 0) + added.get(bucket, 0)
+            for bucket in sorted(held)
+            if held[bucket] > 0
+        }
+
+
+def _touched(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each table's positions in the issuers of whom anything differs, and in the rest of their groups."""
+    both = pd.concat([old, new], keys=["old", "new"])
+    group = group_keys(both)
+    unmatched = ~both.duplicated(keep=False)
+    touched = both[group.isin(group[unmatched])]
+    is_old = touched.index.get_level_values(0) == "old"
+    return touched[is_old], touched[~is_old]
