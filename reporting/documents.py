@@ -51,7 +51,7 @@ def _sheets(
     sheets: dict[str, Sequence[View]] = {"Capital": summary}
     for section in sections:
         if section.views:
-            sheets[section.name] = section.views
+            sheets[section.name] = [*section.views, *section.for_workbook]
     if "irc_issuers" in result.tables:
         sheets["Issuers"] = [issuer_list(result.tables["irc_issuers"])]
     if "standardised_issuers" in result.tables:

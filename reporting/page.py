@@ -6,11 +6,13 @@ from dataclasses import replace
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ballast.reporting.charts.capital import history_chart, lead_chart
+from ballast.reporting.layout import bands
 from ballast.reporting.sections import Section
 from ballast.reporting.text import short
 from ballast.reporting.view import View
 from ballast.reporting.views.capital import breach_notes, capital_table
 from ballast.reporting.views.standing import is_held_back, when_published
+from ballast.reporting.views.summary import three_sentences
 from ballast.schemas.records.runs import DailyCapital, Heading, StressTest
 from ballast.schemas.stored import DraftManifest
 
@@ -30,6 +32,7 @@ def page(capital: DailyCapital, warnings: Sequence[str], sections: Iterable[Sect
         capital=capital,
         warnings=warnings,
         breaches=breach_notes(capital.breaches),
+        sentences=three_sentences(capital, warnings),
         table=_shortened(capital_table(capital)),
         lead=lead_chart(capital),
         history=history_chart(capital.history) if shows_history else None,
@@ -43,7 +46,7 @@ def calibration_page(
     sections: Iterable[Section],
     manifest: DraftManifest,
 ) -> bytes:
-    views = [view for view in lead if view.lines]
+    views = [view.in_millions() for view in lead if view.lines]
     return _render("calibration.html", "Calibration", heading, sections, manifest, lead=views, warnings=warnings)
 
 
@@ -53,7 +56,7 @@ def _render(
     environment = Environment(
         loader=PackageLoader("ballast.reporting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
-    environment.globals.update(short=short, zip=zip)
+    environment.globals.update(short=short, zip=zip, bands=bands, currency=heading.currency)
     html = environment.get_template(template).render(
         title=title,
         heading=heading,
@@ -79,7 +82,7 @@ def _shown(sections: Iterable[Section]) -> list[Section]:
 def _shortened(view: View) -> View:
     hidden = len(view.lines) - PAGE_ROWS
     if hidden <= 0:
-        return view
+        return view.in_millions()
     lines = [*view.lines[: PAGE_ROWS - _LAST_ROWS], *view.lines[-_LAST_ROWS:]]
     note = f"{hidden:,} rows are not shown here; the workbook has them all. {view.note}"
-    return replace(view, lines=lines, note=note)
+    return replace(view, lines=lines, note=note).in_millions()

@@ -38,6 +38,8 @@ class Section:
     name: str
     views: Sequence[View]
     charts: Sequence[Chart] = ()
+    for_workbook: Sequence[View] = ()
+    """Too wide for a page."""
 
 
 def daily_sections(capital: DailyCapital, tables: Tables, manifest: DraftManifest) -> list[Section]:
@@ -84,7 +86,11 @@ def calibration_sections(found: CalibrationRun, tables: Tables, manifest: DraftM
 
 
 def _change(explanation: Explanation) -> Section:
-    return Section("Change", [*changes.movers(explanation), changes.rows_by_driver(explanation)])
+    return Section(
+        "Change",
+        [changes.drivers_by_risk(explanation), *changes.movers(explanation)],
+        for_workbook=[changes.rows_by_driver(explanation)],
+    )
 
 
 def _irc(irc: IncrementalRiskCharge, tables: Tables, ec_confidence: float) -> Section:

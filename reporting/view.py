@@ -15,6 +15,7 @@ Cell = str | float | None
 """Text may stand in a column of any kind. None is an empty cell."""
 Style = Literal["", "part", "subtotal", "total", "breach"]
 
+MILLION = 1e6
 _FORMATS: Mapping[Kind, str] = {
     "count": ",.0f",
     "ratio": ".3f",
@@ -41,16 +42,38 @@ class View:
     columns: Columns
     lines: Sequence[Line]
     note: str = ""
+    to_the_unit: bool = False
+    """Its amounts are there to be ticked off, and are never put in millions."""
+    is_in_millions: bool = False
+
+    @cached_property
+    def _largest(self) -> float:
+        amounts = [
+            abs(cell)
+            for line in self.lines
+            for cell, kind in zip(line.cells, self.columns.values())
+            if kind in ("amount", "change") and isinstance(cell, float)
+        ]
+        return max(amounts, default=0.0)
 
     @cached_property
     def decimals(self) -> int:
         """Amounts are whole, unless all of them are small, as in a book that is kept in millions."""
-        largest = 0.0
-        for line in self.lines:
-            for cell, kind in zip(line.cells, self.columns.values()):
-                if kind in ("amount", "change") and isinstance(cell, float):
-                    largest = max(largest, abs(cell))
-        return 4 if 0 < largest < 1000 else 0
+        if self.is_in_millions:
+            return 1 if self._largest >= 100 * MILLION else 2
+        return 4 if 0 < self._largest < 1000 else 0
+
+    def in_millions(self) -> "View":
+        """For a page, if it has an amount that large. The cells stay as they are, and only their texts change."""
+        return self if self.to_the_unit or self._largest < MILLION else replace(self, is_in_millions=True)
+
+    def full_texts(self, line: Line) -> list[str]:
+        """For each amount that is written in millions, the whole of it; for any other cell nothing."""
+        return [full if full != shown else "" for full, shown in zip(self._in_units.texts(line), self.texts(line))]
+
+    @cached_property
+    def _in_units(self) -> "View":
+        return replace(self, is_in_millions=False)
 
     def texts(self, line: Line) -> list[str]:
         """A line's cells as they are written."""
@@ -73,8 +96,8 @@ class View:
             return printable(cell)
         if kind in _FORMATS:
             return format(cell, _FORMATS[kind])
-        rounded = round(cell, self.decimals)
+        rounded = round(cell / (MILLION if self.is_in_millions else 1), self.decimals)
         if rounded == 0:
-            return "0"
+            return f"{0:.{self.decimals}f}" if self.is_in_millions and cell else "0"
         sign = "+" if kind == "change" else ""
         return f"{rounded:{sign},.{self.decimals}f}"

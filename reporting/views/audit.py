@@ -11,7 +11,7 @@ from ballast.schemas.stored import DraftManifest, Standing
 def trace(capital: CapitalTable, manifest: DraftManifest) -> View:
     columns: Columns = {"Row": "text", "Capital": "amount", "Formula and values": "text", "Inputs": "text"}
     lines = [Line([row.label, row.capital, row.formula, _files_behind(row, manifest)]) for row in capital.table]
-    return View("How each row is made", columns, lines).without_empty_columns()
+    return View("How each row is made", columns, lines, to_the_unit=True).without_empty_columns()
 
 
 def _files_behind(row: Row, manifest: DraftManifest) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
+from ballast.reporting.text import short
 from ballast.reporting.view import Columns, Line, Style, View
 from ballast.reporting.views.calibration import calibration_note
 from ballast.reporting.views.irc import left_out_note
@@ -31,7 +32,7 @@ def capital_table(capital: DailyCapital, wide: bool = True) -> View:
         irc_alone["irc"] = irc.value
         if irc.buckets:
             notes.append(
-                f"IRC alone is the {irc.confidence:.1%} loss; the buckets alone add up to {irc.bucket_sum:,.0f}."
+                f"IRC alone is the {irc.confidence:.1%} loss; the buckets alone add up to {short(irc.bucket_sum)}."
             )
 
     shows_diversified = wide and capital.total.diversification != 0

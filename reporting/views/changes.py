@@ -4,9 +4,12 @@ from collections.abc import Iterable, Mapping
 
 from ballast.reporting.view import Columns, Line, Style, View
 from ballast.reporting.views.capital import SUM_STYLES
-from ballast.schemas.records.changes import DRIVERS, Explanation, Mover, RowChange
+from ballast.schemas.contracts import COMPONENTS
+from ballast.schemas.records.changes import DRIVERS, Explanation, Mover, RowChange, WhatIf
+from ballast.schemas.records.credit import Hurdle
 
-_ROW_COLUMNS: Columns = {"Risk": "text", "From": "amount", "To": "amount", "Change": "change"}
+_AMOUNTS: Columns = {"From": "amount", "To": "amount", "Change": "change"}
+_IN_PLAIN_WORDS = {"its surroundings": "no change of its own"}
 
 
 def moving_drivers(explanation: Explanation) -> dict[str, float]:
@@ -22,9 +25,16 @@ def drivers(explanation: Explanation) -> View:
     return View(title, {"Driver": "text", "Change": "change"}, lines, note)
 
 
-def row_changes(title: str, rows: Mapping[str, RowChange]) -> View:
-    lines = [Line([row.label, row.before, row.after, row.change], [_style(key)]) for key, row in rows.items()]
-    return View(title, _ROW_COLUMNS, lines)
+def row_changes(title: str, rows: Mapping[str, RowChange], kind: str = "Risk") -> View:
+    lines = [Line([row.label, row.before, row.after, row.change], [_style(key)], key) for key, row in rows.items()]
+    return View(title, {kind: "text", **_AMOUNTS}, lines)
+
+
+def hurdles_of_changes(outcome: WhatIf) -> dict[str, Hurdle]:
+    return {
+        **({"The trades together": outcome.trades_hurdle} if outcome.trades_hurdle else {}),
+        **(outcome.hurdles or {}),
+    }
 
 
 def rows_by_driver(explanation: Explanation) -> View:
@@ -36,7 +46,31 @@ def rows_by_driver(explanation: Explanation) -> View:
     for key, row in rows.items():
         amounts = [row.drivers.get(driver) for driver in used]
         lines.append(Line([row.label, row.before, row.after, row.change, *amounts], [_style(key)]))
-    return View("Each row by driver", _ROW_COLUMNS | driver_columns, lines)
+    return View("Each row by driver", {"Risk": "text", **_AMOUNTS, **driver_columns}, lines)
+
+
+def drivers_by_risk(explanation: Explanation) -> View:
+    """The same turned round, and for the main rows alone, so that it fits a page however many drivers there are."""
+    rows = explanation.rows
+    groups = {
+        "VaR's EC": [key for key in rows if key in COMPONENTS],
+        "IRC's EC": ["irc"],
+        "Credit EC": ["credit"],
+        "Other risks": [key for key in rows if key.startswith("other.")],
+        "Gross total": ["gross"],
+        "Diversified": ["diversified"] if rows["diversified"].after != rows["gross"].after else [],
+    }
+    parts = [[rows[key] for key in keys if key in rows] for keys in groups.values()]
+    lines = []
+    for driver, label in DRIVERS.items():
+        amounts = [sum(row.drivers.get(driver, 0.0) for row in part) or None for part in parts]
+        if any(amounts):
+            lines.append(Line([label, *amounts]))
+    lines.append(Line(["Total", *(sum(row.change for row in part) or None for part in parts)], ["total"]))
+    columns: Columns = {"Driver": "text"}
+    columns |= dict.fromkeys(groups, "change")
+    note = "Each step is taken after those above it, on the same random numbers."
+    return View("Each driver by risk", columns, lines if len(lines) > 1 else [], note).without_empty_columns()
 
 
 def _style(key: str) -> Style:
@@ -53,5 +87,7 @@ def movers(explanation: Explanation) -> list[View]:
 
 
 def _movers(title: str, names: Iterable[Mover]) -> View:
-    lines = [Line([mover.name, mover.what, mover.change]) for mover in names]
-    return View(title, {"Name": "text", "What changed": "text", "EC": "change"}, lines).without_empty_columns()
+    lines = [Line([mover.name, _IN_PLAIN_WORDS.get(mover.what, mover.what), mover.change]) for mover in names]
+    return View(
+        title, {"Name": "text", "What changed": "text", "Change in EC": "change"}, lines
+    ).without_empty_columns()

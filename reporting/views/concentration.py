@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ballast.reporting.text import short
 from ballast.reporting.view import Columns, Line, View
 from ballast.schemas.records.credit import Concentration, PlaceCapital
 
@@ -35,14 +36,14 @@ def simulation_against_grid(concentration: Concentration, title: str) -> View:
         Line(["The grid's total", concentration.grid_ec]),
         Line(["Concentration: the difference", concentration.difference], ["total"]),
     ]
-    note = f"The simulated EC's 95% interval is {concentration.ci_low:,.0f} to {concentration.ci_high:,.0f}. "
+    note = f"The simulated EC's 95% interval is {short(concentration.ci_low)} to {short(concentration.ci_high)}. "
     if concentration.add_on is None:
         note += "The difference is not in the table."
     else:
         note += "A positive difference is in the table."
     if concentration.granularity_adjustment is not None:
         note += (
-            f" For names, the granularity adjustment gives {concentration.granularity_adjustment:,.0f}:"
+            f" For names, the granularity adjustment gives {short(concentration.granularity_adjustment)}:"
             " it is at 99.9%, allows for random LGD, and overshoots on a few large names."
         )
     if concentration.sector_and_region == 0 and (concentration.sectors or concentration.regions):
@@ -53,7 +54,7 @@ def simulation_against_grid(concentration: Concentration, title: str) -> View:
 def _indices(concentration: Concentration) -> View:
     indices = vars(concentration.herfindahl) if concentration.herfindahl else {}
     lines = [Line([kind.capitalize(), float(f"{index:.3g}"), 1 / index]) for kind, index in indices.items() if index]
-    columns: Columns = {"By": "text", "Index": "exact", "Like so many equal ones": "count"}
+    columns: Columns = {"By": "text", "Index": "exact", "As many equal parts": "count"}
     return View("Herfindahl indices", columns, lines, "The sum of the squared shares of EAD. A group is one name.")
 
 

@@ -64,13 +64,13 @@ def _margins(name: str, loans: LoanTotals) -> list[Cell]:
 
 
 def hurdles(by_facility: Mapping[str, Hurdle]) -> View:
-    columns: Columns = {"Facility": "text", "Capital": "amount", "Target return": "percent", "Revenue needed": "amount"}
+    columns: Columns = {"Of": "text", "Capital": "amount", "Target return": "percent", "Revenue needed": "amount"}
     columns |= {"Hurdle margin": "fine_percent", "Its margin": "fine_percent"}
     lines = [
         Line([name, hurdle.capital, hurdle.target_return, hurdle.revenue, hurdle.margin, hurdle.actual_margin])
         for name, hurdle in by_facility.items()
     ]
-    return View("Hurdle", columns, lines, _HURDLE_NOTE).without_empty_columns()
+    return View("Hurdle", columns, lines, _HURDLE_NOTE, to_the_unit=True).without_empty_columns()
 
 
 def workings(facility: FacilityWorkings) -> list[View]:

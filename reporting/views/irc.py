@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 ISSUERS_LISTED = 5000
 
 SimulatedCharge = IncrementalRiskCharge | DefaultRiskCharge
+_TREATMENTS = {
+    "simulated": "from the simulated tail",
+    "scaled": "as IRC scaled by r",
+    "literal": "by the literal formula, as if IRC were a daily VaR",
+}
 _SUMMARY_COLUMNS: Columns = {"Measure": "text", "Amount": "amount"}
 
 
@@ -24,7 +29,7 @@ def irc_summary(irc: IncrementalRiskCharge) -> View:
     ec_by_treatment = {"simulated": treatments.simulated, "scaled": treatments.scaled, "literal": treatments.literal}
     for treatment, ec in ec_by_treatment.items():
         mark = " (used)" if treatment == irc.in_ec else ""
-        lines.append(Line([f"EC, {treatment}{mark}", ec]))
+        lines.append(Line([f"EC {_TREATMENTS[treatment]}{mark}", ec]))
 
     note = _engine_note(irc)
     if error := irc.matrix_error:
@@ -55,9 +60,9 @@ def moved_positions(moved: Moved | None) -> View:
     columns: Columns = {
         "Position": "text",
         "Issuer": "text",
-        "What": "text",
-        "Its own": "text",
-        "Used": "text",
+        "Changed": "text",
+        "As fed": "text",
+        "As simulated": "text",
         "Exposure": "amount",
     }
     title = "Positions that took their issuer's rating or horizon, the largest"
@@ -92,7 +97,7 @@ def _engine_note(charge: SimulatedCharge) -> str:
 def buckets(irc: IncrementalRiskCharge) -> View:
     columns: Columns = {
         "Liquidity horizon": "text",
-        "Alone": "amount",
+        "IRC if alone": "amount",
         "Contribution": "amount",
         "Expected loss": "amount",
     }

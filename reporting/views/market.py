@@ -22,19 +22,19 @@ def _scaling(components: dict[str, ComponentCapital]) -> View:
     columns: Columns = {
         "Component": "text",
         "VaR": "amount",
-        "r": "ratio",
-        "K": "ratio",
-        "√T": "ratio",
+        "Tail exponent r": "ratio",
+        "Tail factor K": "ratio",
+        "Horizon √T": "ratio",
         "EC": "amount",
-        "Direct": "amount",
+        "EC read directly": "amount",
     }
     lines = [
         Line([label, part.var, part.r, part.k, part.horizon_factor, part.ec, part.direct_ec])
         for label, part in components.items()
     ]
-    note = ""
+    note = "EC = K × √T × VaR. "
     if any(part.direct_ec is not None for part in components.values()):
-        note += "Direct is the same quantile read straight from the one-year losses. "
+        note += "The last column reads the same quantile straight from the one-year losses. "
     summed = [label for label, part in components.items() if part.var_source == "sum of desks"]
     if summed:
         note += f"VaR is the sum of the desks for: {', '.join(summed)}."
@@ -46,9 +46,9 @@ def _choices_of_r(components: dict[str, ComponentCapital]) -> View:
         "Component": "text",
         "Estimator": "text",
         "r": "ratio",
-        "Low": "ratio",
-        "High": "ratio",
-        "Gap": "ratio",
+        "95% from": "ratio",
+        "95% to": "ratio",
+        "Largest misfit": "ratio",
         "EC": "amount",
     }
     lines = []
@@ -60,19 +60,19 @@ def _choices_of_r(components: dict[str, ComponentCapital]) -> View:
             if choice.floored:
                 method += ", floored"
             lines.append(Line([label, method, choice.r, choice.ci_low, choice.ci_high, choice.distance, choice.ec]))
-    note = "Low to high is a 95% interval over resampled histories. Gap is the fit's largest error in probability."
+    note = "The interval of r is over resampled histories. The misfit is between fitted and observed probabilities."
     return View("The choices of r", columns, lines, note).without_empty_columns()
 
 
 def _independence(components: dict[str, ComponentCapital]) -> View:
     columns: Columns = {
         "Component": "text",
-        "Lag-1 correlation": "ratio",
-        "Its p": "ratio",
-        "Clustering p": "ratio",
+        "Correlation with the day before": "ratio",
+        "p-value: no correlation": "ratio",
+        "p-value: no clustering": "ratio",
         "Variance ratio": "ratio",
-        "Ratio's p": "ratio",
-        "Adjusted √T": "ratio",
+        "p-value: ratio is 1": "ratio",
+        "√T, adjusted for correlation": "ratio",
     }
     lines = []
     for label, component in components.items():
@@ -89,5 +89,7 @@ def _independence(components: dict[str, ComponentCapital]) -> View:
             component.adjusted_horizon_factor,
         )
         lines.append(Line(cells))
-    note = "A p-value under 0.05 speaks against independent days."
-    return View("Does √T hold?", columns, lines, note).without_empty_columns()
+    note = (
+        "A p-value under 0.05 speaks against that. Clustering is of large moves, and the ratio is 1 if variances add."
+    )
+    return View("Are the days independent, as √T assumes?", columns, lines, note).without_empty_columns()

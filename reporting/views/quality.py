@@ -18,7 +18,7 @@ def reconciliation(feeds: Mapping[str, FeedFacts]) -> View:
         "Used": "amount",
     }
     lines = [Line([feed, *_row_cells(facts.rows), *_amount_cells(facts.amount)]) for feed, facts in feeds.items()]
-    return View("Reconciliation", columns, lines).without_empty_columns()
+    return View("Reconciliation", columns, lines, to_the_unit=True).without_empty_columns()
 
 
 def _row_cells(rows: RowCounts | None) -> list[Cell]:

@@ -35,8 +35,8 @@ def _charges(charges: dict[str, RegulatoryCharge], regulatory: RegulatoryView, w
         "Measure": "text",
         "Latest": "amount",
         "Mean": "amount",
-        "Mean over": "text",
-        "Times": "exact",
+        "Mean taken over": "text",
+        "Multiplier": "exact",
         "Charge": "amount",
     }
     lines = []
@@ -68,10 +68,10 @@ def _backtests(firm: FirmBacktest | None) -> View:
         "VaR": "text",
         "Days": "count",
         "Exceptions": "count",
-        "For a gap": "count",
+        "Of those, for missing data": "count",
         "Zone": "text",
-        "Kupiec p": "ratio",
-        "Christoffersen p": "ratio",
+        "p-value: their number (Kupiec)": "ratio",
+        "p-value: no runs (Christoffersen)": "ratio",
     }
     lines = []
     for label, test in backtests.items():
@@ -87,7 +87,7 @@ def _disclosure(charges: dict[str, RegulatoryCharge]) -> View:
         "Average": "amount",
         "Minimum": "amount",
         "Last": "amount",
-        "Dates": "count",
+        "Dates behind it": "count",
     }
     lines = []
     for label, measure in charges.items():

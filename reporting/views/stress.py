@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ballast.reporting.text import short
 from ballast.reporting.view import Cell, Columns, Line, Style, View
 from ballast.reporting.views.capital import BREACH_MARK
 from ballast.schemas.records.runs import StressTest
@@ -48,7 +49,7 @@ def _scenarios_note(stress: StressTest) -> str:
         "Capital is the diversified total that the book needs afterwards."
     )
     if stress.total.available is not None:
-        note += f" Headroom is what the two leave of the {stress.total.available:,.0f} available."
+        note += f" Headroom is what the two leave of the {short(stress.total.available)} available."
     outcomes = stress.scenarios.items()
     if withheld := [name for name, outcome in outcomes if outcome.credit and outcome.credit.relief_withheld]:
         note += f" Some loans keep EC that the grid would release beyond their loss, under: {'; '.join(withheld)}."
