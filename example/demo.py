@@ -204,7 +204,7 @@ def _the_day_before(trades: pd.DataFrame) -> pd.DataFrame:
     return before
 
 
-def _dated_feeds(
+def dated_feeds(
     day: date, trades: pd.DataFrame, lent: pd.DataFrame, widening: float, euro: float
 ) -> dict[str, pd.DataFrame]:
     return {
@@ -213,6 +213,12 @@ def _dated_feeds(
         f"curves_{day:%Y%m%d}": curves(widening),
         f"fx_{day:%Y%m%d}": pd.DataFrame({"currency": ["EUR"], "rate": [euro]}),
     }
+
+
+def write_feeds(folder: Path, feeds: dict[str, pd.DataFrame]) -> None:
+    (folder / "in").mkdir(parents=True, exist_ok=True)
+    for name, table in feeds.items():
+        table.to_csv(folder / "in" / f"{name}.csv", index=False, float_format="%.10g")
 
 
 def write_demo(folder: Path, issuers: int = 260, trades: int = 720, facilities: int = 3000) -> None:
@@ -226,12 +232,10 @@ def write_demo(folder: Path, issuers: int = 260, trades: int = 720, facilities: 
         {"risk": "Operational", "business_line": ["Corporate lending", "Small business"], "ec": [5.2e7, 2.1e7]}
     )
     feeds = {"transition_matrix": transition_matrix(), "pnl": pnl, "var": var, "other_capital": operational}
-    feeds |= _dated_feeds(PREVIOUS, _the_day_before(traded), lent[:-12], widening=-0.01, euro=1.092)
-    feeds |= _dated_feeds(AS_OF, traded[3:], lent, widening=0.0, euro=1.095)
+    feeds |= dated_feeds(PREVIOUS, _the_day_before(traded), lent[:-12], widening=-0.01, euro=1.092)
+    feeds |= dated_feeds(AS_OF, traded[3:], lent, widening=0.0, euro=1.095)
     listed = traded[["issuer", "sector", "region"]].drop_duplicates("issuer").head(_LISTED_ISSUERS)
     feeds |= {"issuers": listed, "equity_prices": equity_prices(rng, listed, pd.Timestamp(AS_OF))}
     feeds["default_history"] = default_history(rng, AS_OF.year - 1)
-    (folder / "in").mkdir(parents=True, exist_ok=True)
-    for name, table in feeds.items():
-        table.to_csv(folder / "in" / f"{name}.csv", index=False, float_format="%.10g")
+    write_feeds(folder, feeds)
     (folder / "ballast.toml").write_bytes(files("ballast.example").joinpath("ballast.toml").read_bytes())
