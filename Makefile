@@ -1,7 +1,7 @@
 # Every target first makes the environment that it needs, in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := analysis cli example feeds flows models reporting schemas store tasks
+PACKAGES := analysis cli example feeds flows models reporting schemas store tasks ui
 # The editable install links each source file, so it is redone when the list of them changes.
 FILES := $(shell find $(PACKAGES) -type f -not -path '*/__pycache__/*' | sort | cksum | cut -d' ' -f1)
 EDITABLE := -q -c constraints.txt --config-settings editable_mode=strict -e

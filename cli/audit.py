@@ -32,17 +32,19 @@ def runs(
     """List the runs with their standing, the failures, and the ledger's head."""
     with working(as_json):
         from ballast.reporting.views.ledger import latest_failures, listed_runs, recoveries
+        from ballast.reporting.views.standing import stray_warnings
         from ballast.store import locate_store
         from ballast.store.listing import Selection, list_ledger
 
         source = locate_store(store)
         days = [str(day.date()) if day else None for day in (first, last)]
         listing = list_ledger(source, Selection(book, kind, days[0], days[1], in_force, stale, unapproved))
+    notices = _stale_among(listing["runs"]) + stray_warnings(source.strays())
     views = [listed_runs(listing["runs"]), latest_failures(listing["failures"]), recoveries(listing["recoveries"])]
     closing = f"Ledger head: {listing['head']}" if listing["head"] else f"There are no runs in {source.root}."
     if listing["head"] and not listing["runs"]:
         closing = f"No run matches.\n{closing}"
-    present(listing, as_json, views, notices=_stale_among(listing["runs"]), closing=closing)
+    present(listing, as_json, views, notices=notices, closing=closing)
 
 
 def _stale_among(listed: "Sequence[ListedRun]") -> list[str]:
@@ -99,7 +101,7 @@ def _show_facility(run_id: str, facility_id: str, store: Path | None, as_json: b
         from ballast.store import locate_store
 
         run = locate_store(store).run(run_id)
-        result = facility_workings(stored_book(run), facility_id)
+        result = facility_workings(stored_book(run), facility_id, run)
     present(result.figures, as_json, workings(result.record.facility), notices=notices_about([run]))
 
 

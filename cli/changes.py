@@ -42,7 +42,7 @@ def what_if(
     """The capital effect of some trades or loans. Nothing is stored."""
     with working(as_json):
         from ballast import analysis
-        from ballast.reporting.views.changes import row_changes
+        from ballast.reporting.views.changes import hurdles_of_changes, row_changes
         from ballast.reporting.views.credit import hurdles
         from ballast.store import locate_store
 
@@ -53,6 +53,5 @@ def what_if(
     closing = ""
     if outcome.irc:
         closing = f"IRC itself becomes {outcome.irc.value:,.0f} ({outcome.irc_change:+,.0f})."
-    present_result(
-        result, as_json, [view, hurdles(outcome.hurdles or {})], about=[run], breaches=outcome.breaches, closing=closing
-    )
+    views = [view, row_changes("By desk", outcome.desks or {}, "Desk"), hurdles(hurdles_of_changes(outcome))]
+    present_result(result, as_json, views, about=[run], breaches=outcome.breaches, closing=closing)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 _TABLE_FORMAT_VERSION = 1  # format 2 left tables as they were, so that they keep their hashes
+_SECTION_ROWS = 4096
 _LITTER = re.compile(r"\.DS_Store|\._.*|Icon\r|(eh)?thumbs\.db|desktop\.ini|\.directory|~\$.*|\.~lock\..*#", re.I)
 
 
@@ -62,7 +63,8 @@ def check_version(format_version: int, path: Path) -> None:
         raise BallastError(f"{path} has format version {format_version}, from a later Ballast. Upgrade.")
 
 
-def to_parquet(table: pd.DataFrame, compress: bool = True) -> bytes:
+def to_parquet(table: pd.DataFrame, compress: bool = True, in_sections: bool = False) -> bytes:
+    """A sorted table that is `in_sections` can be searched without reading it all."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -70,7 +72,9 @@ def to_parquet(table: pd.DataFrame, compress: bool = True) -> bytes:
     arrow = arrow.replace_schema_metadata({"ballast_format_version": str(_TABLE_FORMAT_VERSION)})
     repeating = [field.name for field in arrow.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
-    if compress:
+    if in_sections:
+        pq.write_table(arrow, sink, _SECTION_ROWS, compression="zstd", compression_level=1, use_dictionary=False)
+    elif compress:
         pq.write_table(arrow, sink, compression="zstd", compression_level=1, use_dictionary=repeating)
     else:
         pq.write_table(arrow, sink, compression="none", use_dictionary=repeating, write_statistics=False)

@@ -11,6 +11,7 @@ from ballast.analysis.audit.replacement import replacement_of
 from ballast.analysis.books.book import Book
 from ballast.analysis.books.namesakes import identity_warnings, place_of, refuse_namesake
 from ballast.analysis.books.older_runs import is_read_as_1_0
+from ballast.analysis.daily.names import NAMES
 from ballast.analysis.progress import announce
 from ballast.analysis.provenance import code_version
 from ballast.schemas.errors import some
@@ -109,7 +110,10 @@ def _run_files(result: Publishable, manifest: DraftManifest) -> Iterator[tuple[s
     document = {"format_version": files.FORMAT_VERSION, "run_id": run_id, **result.figures, "warnings": result.warnings}
     yield "result.json", files.to_json(document, indent=1)
     for name, table in result.tables.items():
-        yield f"{name}.parquet", files.to_parquet(table.assign(run_id=run_id, as_of=manifest["as_of"]))
+        yield (
+            f"{name}.parquet",
+            files.to_parquet(table.assign(run_id=run_id, as_of=manifest["as_of"]), in_sections=name == NAMES),
+        )
     if isinstance(result.record, DailyCapital):
         yield from documents(cast(Result[DailyCapital], result), manifest)
     elif isinstance(result.record, CalibrationRun):

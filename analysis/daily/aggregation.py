@@ -5,6 +5,7 @@ from dataclasses import replace
 from ballast.analysis.books.book import Book
 from ballast.analysis.calibration.adoption import adoption_of
 from ballast.analysis.daily.irc import PATHS
+from ballast.analysis.daily.names import NAMES, capital_by_name
 from ballast.analysis.daily.risks import RiskResults, calculate_risks, record_of, risks_of
 from ballast.analysis.daily.standardised import with_standardised
 from ballast.models.aggregation import capital_table
@@ -62,6 +63,7 @@ def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
     tables = {f"{risk}_{name}": rows for risk, result in results.items() for name, rows in result.tables.items()}
     tables.pop(f"irc_{PATHS}", None)
     tables |= table.tables | regulatory.tables
+    tables[NAMES] = capital_by_name(tables, book.tables.get("loans"))
     if "quarantine" in book.tables:
         tables["quarantine"] = book.tables["quarantine"]
     warnings = [text for result in (book.checks, *results.values(), regulatory, table) for text in result.warnings]

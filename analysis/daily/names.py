@@ -1,0 +1,31 @@
+"""Each issuer's and obligor's figures in one row, so that a name can be followed over many runs."""
+
+import pandas as pd
+
+from ballast.models.credit.returns import capital_held
+from ballast.models.frames import keys
+from ballast.schemas.results import Tables
+
+NAMES = "names"
+FIGURES = ("value", "jump_to_default", "contribution", "irc_ec", "ead", "loan_loss_on_default", "credit_ec")
+
+
+def capital_by_name(tables: Tables, loans: pd.DataFrame | None) -> pd.DataFrame:
+    """From a run's tables and its `loans` feed, in order of `key`. A facility with no obligor is nobody's."""
+    parts = [pd.DataFrame({"name": pd.Series(dtype="str")})]
+    if "irc_positions" in tables:
+        positions = tables["irc_positions"].rename(columns={"issuer": "name", "ec": "irc_ec"})
+        parts.append(positions.filter(["name", *FIGURES]))
+    if "irc_excluded" in tables:
+        parts.append(tables["irc_excluded"].rename(columns={"issuer": "name"}).filter(["name", "jump_to_default"]))
+    if loans is not None and "obligor" in loans and "credit_facilities" in tables:
+        lent = tables["credit_facilities"]
+        figures = {
+            "ead": lent["ead"],
+            "loan_loss_on_default": lent["ead"] * lent["lgd"],
+            "credit_ec": capital_held(lent),
+        }
+        parts.append(pd.DataFrame({"name": lent["obligor"], **figures})[loans["obligor"].notna().to_numpy()])
+    rows = pd.concat(parts, ignore_index=True).reindex(columns=["name", *FIGURES])
+    by_key = rows.groupby(keys(rows["name"]).rename("key"))
+    return by_key[["name"]].first().join(by_key[list(FIGURES)].sum().astype(float)).reset_index()

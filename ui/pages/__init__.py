@@ -1,0 +1,1 @@
+"""The explorer's pages, each with an address of its own."""
