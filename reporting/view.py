@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import median
 from typing import Literal
 
 from ballast.reporting.text import printable
@@ -46,26 +47,27 @@ class View:
     """Its amounts are there to be ticked off, and are never put in millions."""
     is_in_millions: bool = False
 
-    @cached_property
-    def _largest(self) -> float:
-        amounts = [
+    def _sizes(self, lines: Sequence[Line]) -> list[float]:
+        """Of their amounts that are not 0."""
+        return [
             abs(cell)
-            for line in self.lines
+            for line in lines
             for cell, kind in zip(line.cells, self.columns.values())
-            if kind in ("amount", "change") and isinstance(cell, float)
+            if kind in ("amount", "change") and isinstance(cell, float) and cell
         ]
-        return max(amounts, default=0.0)
 
     @cached_property
     def decimals(self) -> int:
         """Amounts are whole, unless all of them are small, as in a book that is kept in millions."""
+        sizes = self._sizes(self.lines) or [0.0]
         if self.is_in_millions:
-            return 1 if self._largest >= 100 * MILLION else 2
-        return 4 if 0 < self._largest < 1000 else 0
+            return 1 if median(sizes) >= 20 * MILLION else 2
+        return 4 if 0 < max(sizes) < 1000 else 0
 
     def in_millions(self) -> "View":
-        """For a page, if it has an amount that large. The cells stay as they are, and only their texts change."""
-        return self if self.to_the_unit or self._largest < MILLION else replace(self, is_in_millions=True)
+        """For a page, if more than its total is that large. The cells stay as they are; only their texts change."""
+        sizes = self._sizes([line for line in self.lines if "total" not in line.styles])
+        return self if self.to_the_unit or max(sizes, default=0) < MILLION else replace(self, is_in_millions=True)
 
     def full_texts(self, line: Line) -> list[str]:
         """For each amount that is written in millions, the whole of it; for any other cell nothing."""

@@ -1,5 +1,7 @@
 """One facility's or position's capital, laid out so that it can be redone on paper."""
 
+import pandas as pd
+
 from ballast.analysis.books.book import Book, with_table
 from ballast.analysis.daily.credit import assign_credit_capital
 from ballast.models.credit.facilities import prepare_facilities
@@ -8,12 +10,24 @@ from ballast.models.credit.returns import hurdles_of
 from ballast.models.engine.legs import SCHEDULE_MONTHS
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.portfolio import build_portfolio
+from ballast.schemas.contracts import CONTRACTS
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.credit import FacilityWorkings
 from ballast.schemas.records.irc import PositionWorkings, StateLoss
 from ballast.schemas.records.runs import OneFacility
 from ballast.schemas.results import Result
 from ballast.store import Run
+
+
+def row_as_fed(book: Book, feed: str, row_id: str) -> dict[str, object]:
+    """A validated row of `positions` or `loans`, without its blanks."""
+    key = CONTRACTS[feed].key[0]
+    rows = book.tables[feed][book.tables[feed][key] == row_id] if feed in book.tables else pd.DataFrame()
+    if rows.empty:
+        raise ConfigError(
+            f"The {feed} of {book.as_of} have no {key} '{row_id}'. Choose another date, or search for it."
+        )
+    return {str(name): cell for name, cell in rows.iloc[0].dropna().items()}
 
 
 def facility_workings(book: Book, facility_id: str, run: Run | None = None) -> Result[OneFacility]:

@@ -42,6 +42,7 @@ class PreTradeCheck:
     def __init__(self, run: Run, interactive: bool = False) -> None:
         self._run, self._interactive = run, interactive
         self._published, self._book = run.capital(), stored_book(run)
+        self._is_warm = False
 
     @cached_property
     def _simulated(self) -> SimulatedBook:
@@ -49,8 +50,9 @@ class PreTradeCheck:
 
     def warm_up(self) -> None:
         """Do now what the first what-if on positions would."""
-        if self._book.has("irc"):
+        if self._book.has("irc") and not self._is_warm:
             self._simulated.after_trades(self._book.tables, by_desk=True)
+            self._is_warm = True
 
     def what_if(self, changes: Sequence[Source]) -> Result[WhatIf]:
         published, book, settings = self._published, self._book, self._book.settings

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ballast.models.credit.returns import capital_held
+from ballast.models.credit.returns import capital_held, loss_on_default
 from ballast.models.frames import keys
 from ballast.schemas.results import Tables
 
@@ -20,11 +20,7 @@ def capital_by_name(tables: Tables, loans: pd.DataFrame | None) -> pd.DataFrame:
         parts.append(tables["irc_excluded"].rename(columns={"issuer": "name"}).filter(["name", "jump_to_default"]))
     if loans is not None and "obligor" in loans and "credit_facilities" in tables:
         lent = tables["credit_facilities"]
-        figures = {
-            "ead": lent["ead"],
-            "loan_loss_on_default": lent["ead"] * lent["lgd"],
-            "credit_ec": capital_held(lent),
-        }
+        figures = {"ead": lent["ead"], "loan_loss_on_default": loss_on_default(lent), "credit_ec": capital_held(lent)}
         parts.append(pd.DataFrame({"name": lent["obligor"], **figures})[loans["obligor"].notna().to_numpy()])
     rows = pd.concat(parts, ignore_index=True).reindex(columns=["name", *FIGURES])
     by_key = rows.groupby(keys(rows["name"]).rename("key"))

@@ -60,9 +60,10 @@ class Archive:
     def __init__(self, store: Store) -> None:
         self.store = store
         self._register = _Memory[object, Register](lambda _signs: store.register(), 1)
+        self._strays = _Memory[Register, list[str]](lambda _register: store.strays(), 1)
         self._days = _Memory(self._days_of, 8)
         self._runs = _Memory[str, Run](lambda run_id: Run(store, self.register().runs[run_id]), None)
-        self._reported = _Memory[str, Reported](lambda run_id: Reported.of(self._afresh(run_id)), None)
+        self.reported = _Memory[str, Reported](lambda run_id: Reported.of(self._afresh(run_id)), None)
         self._sorted_names = _Memory[str, SortedTable](lambda run_id: SortedTable(self._runs(run_id), NAMES), None)
         self._older_names = _Memory(self._names_of_older_run, None)
         self.book = _Memory[str, Book](lambda run_id: stored_book(self._afresh(run_id)), _RUNS_IN_MEMORY)
@@ -79,6 +80,10 @@ class Archive:
         files = [self.store.root / name for name in (LEDGER, HEAD)]
         stats = [file.stat() for file in files if file.exists()]
         return self._register(tuple((each.st_ino, each.st_size, each.st_ctime_ns) for each in stats))
+
+    def strays(self) -> list[str]:
+        """Runs that the ledger lacks."""
+        return self._strays(self.register())
 
     def books(self) -> list[str]:
         """Those that have a daily run in force, the one that ran last first."""
@@ -158,7 +163,7 @@ class Archive:
             run_id = entry["run_id"]
             standing = standing_of(self._runs(run_id), register)
             try:
-                days[day] = Day(day, run_id, standing, self._reported(run_id), troubles.get(day, ""))
+                days[day] = Day(day, run_id, standing, self.reported(run_id), troubles.get(day, ""))
             except VerificationError as damage:
                 days[day] = Day(day, run_id, standing, trouble=str(damage))
         return [days[day] for day in sorted(days)]

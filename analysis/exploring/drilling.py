@@ -56,9 +56,15 @@ def _has_label(labels: pd.Series, label: str) -> np.ndarray:
 
 
 def split(holdings: pd.DataFrame, by: str) -> pd.DataFrame:
-    """A row for each `label` of a dimension, with its `count` and AMOUNTS; or by HOLDING, the holdings themselves."""
-    if by == HOLDING:
-        return holdings.assign(label=holdings["id"])
+    """A row for each `label` of a dimension, with its `count` and AMOUNTS; or by HOLDING, the holdings themselves.
+
+    Each has its `share` of their capital.
+    """
+    parts = holdings.assign(label=holdings["id"]) if by == HOLDING else _sums(holdings, by)
+    return parts.assign(share=parts["capital"] / (parts["capital"].sum() or np.nan))
+
+
+def _sums(holdings: pd.DataFrame, by: str) -> pd.DataFrame:
     if by not in DIMENSIONS:
         raise ConfigError(f"Capital cannot be split by '{by}'. Use one of {', '.join(DIMENSIONS)} or {HOLDING}.")
     labels, codes = holdings[by].cat.categories, holdings[by].cat.codes.to_numpy()
@@ -74,7 +80,7 @@ def split(holdings: pd.DataFrame, by: str) -> pd.DataFrame:
 
 def totals(parts: pd.DataFrame) -> dict[str, float]:
     """Of some rows of a split. An amount that none of them has is left out."""
-    sums = parts.filter(["count", *AMOUNTS]).sum(min_count=1).dropna()
+    sums = parts.filter(["count", "share", *AMOUNTS]).sum(min_count=1).dropna()
     return {str(name): float(amount) for name, amount in sums.items()}
 
 
@@ -85,6 +91,11 @@ def matching(parts: pd.DataFrame, text: str) -> pd.DataFrame:
         of_names = parts["name"].cat.categories.str.contains(text.strip(), case=False, regex=False)
         found = found | np.asarray(of_names, bool)[parts["name"].cat.codes.to_numpy()]
     return parts[found]
+
+
+def count_ids(holdings: pd.DataFrame, text: str) -> int:
+    """How many positions and facilities hold the text in their id."""
+    return int((holdings["id"].str.contains(text, case=False, regex=False) & (holdings["kind"] != LUMP)).sum())
 
 
 def by_book(holdings: pd.DataFrame) -> dict[str, dict[str, float]]:

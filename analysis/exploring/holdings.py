@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ballast.analysis.books.book import Book
+from ballast.models.credit.returns import loss_on_default
 from ballast.models.frames import UNASSIGNED, keys, numbers, texts
 from ballast.schemas.asset_classes import LABELS, UNCLASSIFIED
 from ballast.schemas.contracts import COMPONENTS
@@ -83,7 +84,7 @@ def _facilities(run: Run, book: Book) -> Iterator[pd.DataFrame]:
             capital=lent["ec"],
             concentration=numbers(lent, "concentration_ec", 0.0),
             exposure=lent["ead"],
-            jump_to_default=lent["ead"] * lent["lgd"],
+            jump_to_default=loss_on_default(lent),
         )
 
 

@@ -16,6 +16,11 @@ def capital_held(assigned: pd.DataFrame) -> pd.Series:
     return assigned["ec"] + assigned["concentration_ec"] if "concentration_ec" in assigned else assigned["ec"]
 
 
+def loss_on_default(assigned: pd.DataFrame) -> pd.Series:
+    """EAD × LGD. A facility that is in default has lost that already."""
+    return (assigned["ead"] * assigned["lgd"]).mask(assigned["defaulted"], 0.0)
+
+
 def with_returns(assigned: pd.DataFrame, target: float | None) -> pd.DataFrame:
     """With `raroc` where revenue is fed, and `hurdle_margin` where there is a target."""
     capital = capital_held(assigned)

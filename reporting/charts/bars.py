@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from ballast.reporting.charts.canvas import BLUE, GREEN, GREY, INK, RED, Chart, canvas, to_svg
+from ballast.reporting.charts.canvas import Chart, canvas, to_svg
+from ballast.reporting.charts.colours import BLUE, GREEN, GREY, INK, RED
 from ballast.reporting.text import printable, short
 
 _LONGEST_NAME = 27

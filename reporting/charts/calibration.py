@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ballast.reporting.charts.canvas import BLUE, GREY, INK, ORANGE, SERIES, Chart, canvas, to_svg
+from ballast.reporting.charts.canvas import Chart, canvas, to_svg
+from ballast.reporting.charts.colours import BLUE, GREY, INK, ORANGE, SERIES
 
 _GROUPS = 10
 _DOTS = 800

@@ -1,4 +1,4 @@
-"""What all charts share: their size, colours and axes, and the way from Matplotlib to SVG."""
+"""What all charts share: their size, style and axes, and the way from Matplotlib to SVG."""
 
 import io
 import warnings
@@ -12,17 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from ballast.reporting.charts.colours import GREY, INK, SLATE
 from ballast.reporting.text import short
-
-INK = "#1b2733"
-SLATE = "#566473"
-GREY = "#8794a1"
-BLUE = "#1f5c99"
-RED = "#b3261e"
-GREEN = "#2e7d5b"
-ORANGE = "#d98324"
-PURPLE = "#8a5fa8"
-SERIES = (BLUE, ORANGE, GREEN, PURPLE)
 
 _WIDTH = 5.2  # inches
 

@@ -5,17 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ballast.reporting.charts.bars import bars
-from ballast.reporting.charts.canvas import (
-    BLUE,
-    GREEN,
-    INK,
-    ORANGE,
-    Chart,
-    canvas,
-    label_as_amounts,
-    label_as_days,
-    to_svg,
-)
+from ballast.reporting.charts.canvas import Chart, canvas, label_as_amounts, label_as_days, to_svg
+from ballast.reporting.charts.colours import BLUE, GREEN, INK, ORANGE
 from ballast.reporting.views.changes import moving_drivers
 from ballast.schemas.records.runs import DailyCapital, Headline, StressTest
 from ballast.schemas.records.stress import ScenarioOutcome

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ballast.reporting.charts.canvas import ORANGE, Chart, canvas, label_as_per_cent, to_svg
+from ballast.reporting.charts.canvas import Chart, canvas, label_as_per_cent, to_svg
+from ballast.reporting.charts.colours import ORANGE
 
 _AXIS_LABELS = {"pd": "PD", "lgd": "LGD", "correlation": "Correlation", "maturity_years": "Maturity"}
 _DOTS = 400  # a larger book is thinned to about this many facilities

@@ -7,18 +7,8 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from ballast.reporting.charts.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    RED,
-    SERIES,
-    Chart,
-    canvas,
-    label_as_amounts,
-    label_as_exceedance,
-    to_svg,
-)
+from ballast.reporting.charts.canvas import Chart, canvas, label_as_amounts, label_as_exceedance, to_svg
+from ballast.reporting.charts.colours import BLUE, GREY, INK, RED, SERIES
 from ballast.reporting.text import short
 from ballast.schemas.records.irc import IrcMeasures
 from ballast.schemas.records.stress import SampleCharge

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from ballast.reporting.charts.bars import bars
-from ballast.reporting.charts.canvas import SERIES, Chart, canvas, label_as_exceedance, to_svg
+from ballast.reporting.charts.canvas import Chart, canvas, label_as_exceedance, to_svg
+from ballast.reporting.charts.colours import SERIES
 from ballast.reporting.views.market import ESTIMATORS
 from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.records.market import ComponentCapital, MarketCapital

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from ballast.reporting.charts.bars import bars
-from ballast.reporting.charts.canvas import BLUE, GREY, RED, Chart, canvas, label_as_amounts, label_as_days, to_svg
+from ballast.reporting.charts.canvas import Chart, canvas, label_as_amounts, label_as_days, to_svg
+from ballast.reporting.charts.colours import BLUE, GREY, RED
 from ballast.reporting.views.regulatory import charges_of
 from ballast.schemas.records.regulatory import RegulatoryView
 
