@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ballast.cli import audit, calculations, changes, examples, publishing, record
+from ballast.cli import audit, calculations, changes, examples, exploring, publishing, record
 
 app = typer.Typer(
     help="A bank's daily capital pipeline. Start with `ballast demo`.",
@@ -32,6 +32,7 @@ app.command()(calculations.irc)
 app.command()(calculations.market)
 app.command()(calculations.credit)
 app.command()(calculations.drc)
+app.command()(exploring.ui)
 app.command()(audit.runs)
 app.command()(audit.show)
 app.command()(changes.explain)

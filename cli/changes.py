@@ -44,6 +44,7 @@ def what_if(
         from ballast import analysis
         from ballast.reporting.views.changes import hurdles_of_changes, row_changes
         from ballast.reporting.views.credit import hurdles
+        from ballast.reporting.views.limits import limits_used
         from ballast.store import locate_store
 
         run = locate_store(store).run(run_id)
@@ -53,5 +54,10 @@ def what_if(
     closing = ""
     if outcome.irc:
         closing = f"IRC itself becomes {outcome.irc.value:,.0f} ({outcome.irc_change:+,.0f})."
-    views = [view, row_changes("By desk", outcome.desks or {}, "Desk"), hurdles(hurdles_of_changes(outcome))]
+    views = [
+        view,
+        row_changes("By desk", outcome.desks or {}, "Desk"),
+        limits_used(outcome.limits or ()),
+        hurdles(hurdles_of_changes(outcome)),
+    ]
     present_result(result, as_json, views, about=[run], breaches=outcome.breaches, closing=closing)
