@@ -16,7 +16,7 @@ from common import peak_gigabytes, timed
 
 EMPTY = "import ballast.flows\nfrom prefect import flow\nflow(lambda: None, name='empty')()"
 PHASES = {
-    "reading": "ballast.flows.daily.ingest_feeds",
+    "reading": "ballast.flows.day.ingest_feeds",
     "validation": "ballast.analysis.books.loading.validated_book",
     "simulation": "ballast.analysis.daily.irc.simulate",
     "contributions": "ballast.analysis.daily.irc.irc_from_paths",

@@ -20,7 +20,7 @@ _SUPERSEDED_BY = {
     "positions": {"lgd": "recovery", "recovery": "lgd"},
     "loans": {"pd": "rating", "ead": "drawn", "maturity_years": "maturity"},
 }
-_AMOUNTS = rf"(notional|ead|drawn|undrawn|revenue)$|{ALL_VALUES}"
+AMOUNTS = rf"(notional|ead|drawn|undrawn|revenue)$|{ALL_VALUES}"
 _CDS_DIRECTIONS = {"long": 1, "sell": 1, "short": -1, "buy": -1}
 
 
@@ -46,7 +46,7 @@ def _number(row: Terms, name: str) -> float:
 
 
 def _with_amounts_scaled(row: Terms, factor: float) -> Terms:
-    return row | {name: _number(row, name) * factor for name in row if re.match(_AMOUNTS, name)}
+    return row | {name: _number(row, name) * factor for name in row if re.match(AMOUNTS, name)}
 
 
 def _has_price_per_100(row: Terms) -> bool:

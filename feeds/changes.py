@@ -86,12 +86,15 @@ def apply_changes(
 
 
 def changes_from_rows(feed: str, rows: Sequence[Mapping[str, object]]) -> Source:
-    """A file of changes to `positions` or `loans`, from a form or a request. A point is always a decimal mark."""
-    numeric = {column.name for column in CONTRACTS[feed].columns if column.numeric} | {RESIZE_BY}
+    """A file of changes to `positions` or `loans`, from a form or a request.
+
+    In a number or a rate a point is a decimal mark. An amount given as the text 10.000 is as unclear as in a file.
+    """
+    rates = {column.name for column in CONTRACTS[feed].columns if column.kind in ("number", "fraction")} | {RESIZE_BY}
 
     def text(name: str, cell: object) -> str:
         written = "" if cell is None else str(cell).strip()
-        is_number = name in numeric or re.match(STATE_VALUES, name)
+        is_number = name in rates or isinstance(cell, float)
         return f"{written}e0" if is_number and re.fullmatch(r"-?\d+\.\d{3}", written) else written
 
     names = dict.fromkeys([CONTRACTS[feed].key[0], *(name for row in rows for name in row)])

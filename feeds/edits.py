@@ -1,5 +1,6 @@
 """Making the rows of a file of changes, in turn, to a feed's table as its own file states it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ballast.feeds.amendments import Terms, amend
+from ballast.feeds.amendments import AMOUNTS, Terms, amend
 from ballast.feeds.reading.change_files import ACTIONS, OWNER_COLUMN, RESIZE_BY
 from ballast.feeds.reading.prices import FROM_PRICE, with_priced_amounts, without_priced_amounts
 from ballast.feeds.reading.problems import FeedProblem
@@ -87,9 +88,9 @@ class _Editor:
     def apply(self, given: Terms, number: int) -> list[FeedProblem]:
         terms = {name: cell for name, cell in given.items() if name != "action"}
         is_new = self._key in terms and terms[self._key] not in self.rows
-        action = str(given.get("action") or ("add" if is_new else "amend"))
-        if RESIZE_BY in terms and (action in ("add", "close") or not 0 < cast(float, terms[RESIZE_BY]) < np.inf):
-            cure = "Give a factor over 0, such as 0.5, in a row that amends"
+        action = str(given.get("action") or ("add" if is_new and RESIZE_BY not in terms else "amend"))
+        if RESIZE_BY in terms and not _is_a_plain_resizing(action, terms):
+            cure = "Give a factor over 0, such as 0.5, in a row that amends and has no amount of its own"
             return [FeedProblem("the row cannot be resized so", cure, column=RESIZE_BY)]
         if action == "add" and is_new:
             self.put(_Row(self._rules.blanks | terms, self._next_place, number))
@@ -140,6 +141,11 @@ class _Editor:
         if action == "rerate" and "rating" not in terms and "pd" not in terms:
             return FeedProblem("a re-rating needs the new rating", "Give it")
         return None
+
+
+def _is_a_plain_resizing(action: str, terms: Terms) -> bool:
+    has_an_amount = any(re.match(AMOUNTS, name) for name in terms)
+    return action not in ("add", "close") and 0 < cast(float, terms[RESIZE_BY]) < np.inf and not has_an_amount
 
 
 def _may_be_named(table: pd.DataFrame, changes: pd.DataFrame, feed: str) -> np.ndarray:

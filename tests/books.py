@@ -26,6 +26,7 @@ from ballast.store import Store
 
 TODAY = demo.AS_OF
 STATES = [*demo.RATINGS, "D"]
+HOSTILE = ["<script>window.hacked=1</script>", "=1+1", "[red]x", "$\\frac{$ & </svg>"]
 SHARED = Path(__file__).parents[2] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data in ../shared is not here")
 
@@ -203,6 +204,16 @@ def refusal(*args, **kwargs):
     errors = read(*args, **kwargs).errors
     assert errors
     return "\n".join(map(str, errors))
+
+
+def amount_in(cell):
+    """Of a page's cell. One that is written in millions has the whole amount as its tooltip, and must agree with it."""
+    text, whole = cell.inner_text().replace(",", ""), cell.get_attribute("title")
+    if not whole:
+        return float(text)
+    amount = float(whole.replace(",", ""))
+    assert abs(float(text) - amount / 1e6) <= 0.5001 * 10 ** -len(text.partition(".")[2])
+    return amount
 
 
 def ballast(*arguments, code=0):

@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 
 import pytest
@@ -27,6 +28,18 @@ def server():
 
     with prefect_server() as url:
         yield url
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from books import need
+    from playwright.sync_api import sync_playwright
+
+    path = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
+        )
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from ballast.models.irc.contributions import capital_by_position
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.measures import Losses, expected_by_bucket, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
+from ballast.models.irc.trading_book import IN_DEFAULT
 from ballast.schemas.records.irc import IncrementalRiskCharge, IrcMeasures
 from ballast.schemas.results import Result, Tables
 
@@ -26,6 +27,7 @@ class AfterTrades:
     irc: IrcMeasures
     desk_ec: dict[str, float] | None
     added_exposure: float  # gross, in the book's currency
+    default_loss: float | None  # of the positions whose issuers are now in default
     warnings: list[str]
 
 
@@ -49,6 +51,9 @@ class SimulatedBook:
         )
         added_exposure = float(new.positions["exposure"].sum() - old.positions["exposure"].sum())
         warnings = [text for text in new.warnings if text not in old.warnings]
+        held = self._base.tables["positions"]
+        failed = held[is_among(held["position_id"], new.excluded["position_id"][new.excluded["reason"] == IN_DEFAULT])]
+        default_loss = float(failed["jump_to_default"].sum()) if len(failed) else None
         changes = difference(old.legs, new.legs)
         if settings.irc.engine == "exact" or changes is None:  # these need the whole book
             whole = resimulate(
@@ -57,7 +62,7 @@ class SimulatedBook:
             losses = whole.losses(settings)
             irc = irc_measures(losses, settings)
             desk_ec = sum_by(self._shares(whole.portfolio, losses, irc), "desk", "ec") if by_desk else None
-            return AfterTrades(irc, desk_ec, added_exposure, warnings)
+            return AfterTrades(irc, desk_ec, added_exposure, default_loss, warnings)
 
         runner = runner_for(settings)
         paths = add_changes(self._paths, changes, new.sampling, runner)
@@ -68,7 +73,7 @@ class SimulatedBook:
             held = self._shares(self._whole, losses, irc, self._replay)
             untouched = held[~is_among(held["position_id"], old.positions["position_id"])]
             desk_ec = sum_by(pd.concat([untouched, self._shares(new, losses, irc)]), "desk", "ec")
-        return AfterTrades(irc, desk_ec, added_exposure, warnings)
+        return AfterTrades(irc, desk_ec, added_exposure, default_loss, warnings)
 
     def _shares(
         self, portfolio: Portfolio, losses: Losses, irc: IrcMeasures, replay: Replay = tail_outcomes

@@ -19,7 +19,7 @@ from ballast.models.aggregation.limits import limits_of
 from ballast.models.credit import credit_capital
 from ballast.models.credit.concentration import table_only
 from ballast.models.credit.notices import listed
-from ballast.models.credit.returns import hurdle_of_addition, hurdles_of
+from ballast.models.credit.returns import hurdle_of_addition, hurdles_of, loss_on_default
 from ballast.schemas.errors import ConfigError
 from ballast.schemas.records.changes import WhatIf
 from ballast.schemas.records.credit import Hurdle
@@ -64,10 +64,11 @@ class PreTradeCheck:
                 "Run the date again for today's."
             )
 
-        traded = None
+        traded, default_losses = None, []
         if any(edit.feed == "positions" for edit in edits):
             traded = self._simulated.after_trades(tables, self._interactive or self._has_a_limit_on_a_desk())
             warnings += traded.warnings
+            default_losses += [] if traded.default_loss is None else [traded.default_loss]
         irc = traded.irc if traded else published.irc
         credit, hurdles = published.credit, None
         if ids := [edit.table["facility_id"][edit.changed] for edit in edits if edit.feed == "loans"]:
@@ -77,6 +78,12 @@ class PreTradeCheck:
             proposed = facilities[facilities["facility_id"].isin(pd.concat(ids))]
             credit, hurdles = lent.record, hurdles_of(proposed, settings.credit.target_return) or None
             warnings += lent.warnings + _of_blank_classes(tables["loans"], proposed)
+            default_losses += self._losses_of_new_defaults(proposed)
+        if default_losses:
+            warnings.append(
+                f"The changes put a name in default, which frees its capital and loses {sum(default_losses):,.0f} "
+                "at once. Capital and headroom are before that loss; `ballast stress` takes it off."
+            )
 
         with_desks = traded.irc.view() | {"desk_ec": traded.desk_ec} if traded else irc
         table = capital_table(published.market, with_desks, credit, settings, tables.get("other_capital"))
@@ -96,6 +103,7 @@ class PreTradeCheck:
             irc_change=irc.value - published.irc.value if irc and published.irc else None,
             hurdles=hurdles,
             trades_hurdle=self._hurdle_of(traded) if traded else None,
+            default_loss=sum(default_losses) if default_losses else None,
             limits=limits_of(table.record, settings.aggregation, is_split) or None,
             desks=desk_changes(published, table.record) if traded and is_split else None,
         )
@@ -114,6 +122,13 @@ class PreTradeCheck:
         aggregation = self._book.settings.aggregation
         without_desks = limits_of(self._published, aggregation, split_by_desk=False)
         return len(without_desks) < len(aggregation.limits) + bool(aggregation.available_capital)
+
+    def _losses_of_new_defaults(self, changed: pd.DataFrame) -> list[float]:
+        failed = changed["facility_id"][changed["defaulted"]]
+        if failed.empty:
+            return []
+        before = self._run.table("credit_facilities")
+        return loss_on_default(before[before["facility_id"].isin(failed) & ~before["defaulted"]]).tolist()
 
     def _hurdle_of(self, traded: AfterTrades) -> Hurdle | None:
         before, target = self._published.irc, self._book.settings.credit.target_return

@@ -63,7 +63,7 @@ def aggregate(book: Book, risks: RiskResults) -> Result[DailyCapital]:
     tables = {f"{risk}_{name}": rows for risk, result in results.items() for name, rows in result.tables.items()}
     tables.pop(f"irc_{PATHS}", None)
     tables |= table.tables | regulatory.tables
-    tables[NAMES] = capital_by_name(tables, book.tables.get("loans"))
+    tables[NAMES] = capital_by_name(tables, book)
     if "quarantine" in book.tables:
         tables["quarantine"] = book.tables["quarantine"]
     warnings = [text for result in (book.checks, *results.values(), regulatory, table) for text in result.warnings]

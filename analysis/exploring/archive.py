@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ballast.analysis.audit.status import failures_by_date, withdrawn_dates
@@ -105,12 +106,13 @@ class Archive:
         return self._days((self.register(), book))
 
     def name_over_time(self, book: str, name: str, currency: str) -> pd.DataFrame:
-        """The name's FIGURES by date, for the runs in force in this currency. They are 0 where it is not held."""
+        """The name's FIGURES by date, for the runs in force in this currency. They are 0 where it is not `held`."""
         rows = {}
         for day in self.days(book):
             if day.run_id and day.reported and day.reported.currency == currency:
                 rows[day.as_of] = self._figures_of_name(day.run_id, name_key(name)) or {}
-        return pd.DataFrame(list(rows.values()), list(rows), list(FIGURES), float).fillna(0)
+        history = pd.DataFrame(list(rows.values()), list(rows), list(FIGURES), float).fillna(0)
+        return history.assign(held=np.array([bool(row) for row in rows.values()], bool))
 
     def explanation(self, first: OpenRun, second: OpenRun) -> Result[Explanation]:
         """As the later run reported it, if that was against this very run; else as `ballast explain` does."""
@@ -181,5 +183,5 @@ class Archive:
         """Version 1.0 did not store them."""
         run = self._afresh(run_id)
         wanted = {"irc_positions", "irc_excluded", "credit_facilities"}.intersection(run.table_names)
-        names = capital_by_name({name: run.table(name) for name in wanted}, stored_book(run).tables.get("loans"))
+        names = capital_by_name({name: run.table(name) for name in wanted}, stored_book(run))
         return names.set_index("key")[list(FIGURES)]

@@ -1,7 +1,10 @@
 """A row of the capital table, narrowed and split. The parts always add up to what they split."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from string import ascii_lowercase
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,11 @@ from ballast.schemas.records.table import CapitalTable
 
 HOLDING = "holding"  # the finest split
 EVERYTHING = "gross"
+_LATIN = [chr(point) for point in range(0xC0, 0x180)]
+_ACCENTED = {
+    letter: f"[{letter}{''.join(each for each in _LATIN if normalize('NFD', each)[0] == letter)}]"
+    for letter in ascii_lowercase
+}
 
 
 @dataclass(frozen=True)
@@ -85,10 +93,11 @@ def totals(parts: pd.DataFrame) -> dict[str, float]:
 
 
 def matching(parts: pd.DataFrame, text: str) -> pd.DataFrame:
-    """Those whose `label`, or for holdings whose name, holds the text in any case."""
-    found = parts["label"].str.contains(text.strip(), case=False, regex=False).to_numpy(bool)
+    """Those whose `label`, or for holdings whose name, holds the text in any case and with any accents."""
+    pattern = "".join(_ACCENTED.get(letter, re.escape(letter)) for letter in text.strip().lower())
+    found = parts["label"].str.contains(pattern, case=False).to_numpy(bool)
     if "name" in parts:
-        of_names = parts["name"].cat.categories.str.contains(text.strip(), case=False, regex=False)
+        of_names = parts["name"].cat.categories.str.contains(pattern, case=False)
         found = found | np.asarray(of_names, bool)[parts["name"].cat.codes.to_numpy()]
     return parts[found]
 

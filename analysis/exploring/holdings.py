@@ -8,6 +8,7 @@ import pandas as pd
 from ballast.analysis.books.book import Book
 from ballast.models.credit.returns import loss_on_default
 from ballast.models.frames import UNASSIGNED, keys, numbers, texts
+from ballast.models.irc.trading_book import excluded_values
 from ballast.schemas.asset_classes import LABELS, UNCLASSIFIED
 from ballast.schemas.contracts import COMPONENTS
 from ballast.schemas.records.runs import DailyCapital
@@ -50,7 +51,7 @@ def _positions(run: Run, book: Book) -> Iterator[pd.DataFrame]:
     if "irc_excluded" in run.table_names:
         left_out = run.table("irc_excluded")
         fed = book.tables["positions"].set_index("position_id").reindex(left_out["position_id"]).reset_index()
-        yield left_out.filter(["jump_to_default", "exposure"]).assign(
+        yield left_out.filter(["jump_to_default"]).assign(
             id=left_out["position_id"],
             kind=POSITION,
             row=LEFT_OUT,
@@ -60,6 +61,7 @@ def _positions(run: Run, book: Book) -> Iterator[pd.DataFrame]:
             rating=texts(left_out, "rating", NOT_RATED),
             product=_products(fed),
             name=left_out["issuer"],
+            exposure=excluded_values(left_out, book.tables, book.settings.currency),
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ballast.feeds.checks.lookups import given_cells, is_default_grade, is_on_scale, master_scale, off_scale_cure
@@ -53,15 +54,16 @@ def check_loans(readings: Readings, today: pd.Timestamp) -> Iterator[BadCells]:
 
 def _check_retail_size(table: pd.DataFrame, classes: pd.Series, home: str) -> BadCells:
     currencies = table["currency"].fillna(home) if "currency" in table else pd.Series(home, table.index)
-    too_large = pd.Series(False, table.index)
+    exposure = np.fmax.reduce(table.reindex(columns=["ead", "drawn"]).to_numpy(float), axis=1)
+    too_large = np.zeros(len(table), bool)
     for name, limit in _RETAIL_LIMITS.items():
-        exposure = table.filter(["ead", "drawn"])[classes == name].max(axis=1)
-        large = exposure[exposure > limit / 10]  # in any currency, the others are within it
-        euros = large / currencies[large.index].map(PER_DOLLAR).astype(float) * PER_DOLLAR["EUR"]
-        too_large[euros.index[euros > 2 * limit]] = True
+        large = (classes == name).to_numpy(bool) & (exposure > limit / 10)  # in any currency, the others are within it
+        euros = exposure[large] / currencies[large].map(PER_DOLLAR).to_numpy(float) * PER_DOLLAR["EUR"]
+        too_large[large] = euros > 2 * limit
     cause = "is far over the limit for one retail borrower (€100,000 revolving, €1m other)"
     cure = "Check that it is retail. A row for a pool is right on the grid, but is simulated as one name"
-    return BadCells(too_large, "ead" if "ead" in table else "drawn", cause, cure, rule="retail_size")
+    column = "ead" if "ead" in table else "drawn"
+    return BadCells(pd.Series(too_large, table.index), column, cause, cure, rule="retail_size")
 
 
 def _turnover_cure(reading: Reading, turnovers: pd.Series) -> str:

@@ -86,6 +86,12 @@ def trading_book(tables: Tables, settings: Settings, default_only: bool = False)
     )
 
 
+def excluded_values(excluded: pd.DataFrame, tables: Tables, currency: str) -> np.ndarray:
+    """Their market values in the book's currency. They are not priced, so one that is not fed is NaN."""
+    fed = tables["positions"].set_index("position_id").loc[excluded["position_id"]].reset_index()
+    return np.asarray(numbers(fed, "market_value") * exchange_rates(fed, tables, currency))
+
+
 def liquidity_horizons(positions: pd.DataFrame) -> np.ndarray:
     """In months: a year where none is given."""
     return numbers(positions, "liquidity_horizon_months", 12)

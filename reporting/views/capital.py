@@ -1,12 +1,14 @@
 """The capital table, its breaches, and its allocation."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from ballast.reporting.text import short
 from ballast.reporting.view import Columns, Line, Style, View
 from ballast.reporting.views.calibration import calibration_note
 from ballast.reporting.views.irc import left_out_note
-from ballast.schemas.errors import counted
+from ballast.schemas.errors import counted, some
+from ballast.schemas.names import name_key
 from ballast.schemas.records.runs import DailyCapital
 from ballast.schemas.records.table import Allocation, Breach, Row
 
@@ -35,6 +37,9 @@ def capital_table(capital: DailyCapital, wide: bool = True) -> View:
                 f"IRC alone is the {irc.confidence:.1%} loss; the buckets alone add up to {short(irc.bucket_sum)}."
             )
 
+    if wide:
+        notes += _notes_of_wider_limits(capital)
+
     shows_diversified = wide and capital.total.diversification != 0
     lines = []
     for row in capital.table:
@@ -55,6 +60,17 @@ def capital_table(capital: DailyCapital, wide: bool = True) -> View:
     }
     title = f"Economic capital, {capital.as_of}, {capital.currency}"
     return View(title, columns, lines, " ".join(notes)).without_empty_columns()
+
+
+def _notes_of_wider_limits(capital: DailyCapital) -> list[str]:
+    """A business line's row has only its loans on the grid."""
+    units = [*capital.allocation.business_lines.items(), *capital.allocation.desks.items()]
+    wider = []
+    for row in capital.table:
+        if row.parent == "credit" and row.limit and row.capital is not None:
+            whole = sum(unit.gross for name, unit in units if name_key(name) == name_key(row.label))
+            wider += [] if math.isclose(whole, row.capital) else [f"{row.label} {short(whole)}"]
+    return [f"A limit on a business line's name holds against all its capital: {some(wider)}."] if wider else []
 
 
 def _styles(row: Row) -> list[Style]:

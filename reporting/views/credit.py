@@ -6,7 +6,9 @@ from ballast.reporting.view import Cell, Columns, Line, View
 from ballast.schemas.asset_classes import LABELS, UNCLASSIFIED
 from ballast.schemas.records.credit import CreditCapital, FacilityWorkings, GridOrigin, GridUsed, Hurdle, LoanTotals
 
-_HURDLE_NOTE = "The hurdle is (target × capital + expected loss) ÷ EAD, a year, net of funding and running costs."
+_HURDLE_NOTE = (
+    "The hurdle is (target × capital + expected loss) ÷ EAD or notional, a year, net of funding and running costs."
+)
 
 
 def grid_note(grid: GridOrigin) -> str:

@@ -91,6 +91,8 @@ class WhatIf(Record):
     """Of the facilities that were added or amended, by id. Their capital includes any concentration that they bear."""
     trades_hurdle: Hurdle | None = None
     """Of the changes to positions together, if they raise the gross exposure: on that, and on the rise in IRC's EC."""
+    default_loss: float | None = None
+    """What is lost at once on the positions and loans that the changes put in default. No other figure holds it."""
     limits: Sequence[Limit] | None = None
     """Every limit of the book, with the capital against it afterwards."""
     desks: Mapping[str, RowChange] | None = None

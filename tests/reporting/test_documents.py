@@ -1,27 +1,14 @@
 import csv
-import shutil
 import zipfile
 
 import pytest
-from books import ballast, edit, matrix, need, published, valued, var_feed, write_book
-from playwright.sync_api import sync_playwright
+from books import HOSTILE, amount_in, ballast, edit, matrix, published, valued, var_feed, write_book
 from python_calamine import CalamineWorkbook
 
 from ballast.analysis import capital, load_book
 from ballast.example.demo import write_demo
-from ballast.reporting.text import printable
+from ballast.reporting.text import printable, short
 from ballast.store import Store
-
-HOSTILE = ["<script>window.hacked=1</script>", "=1+1", "[red]x", "$\\frac{$ & </svg>"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
-        )
 
 
 def opened(browser, path, width=1366):
@@ -55,14 +42,50 @@ def demo_run(server, tmp_path_factory):
 def test_the_page_draws_its_charts_and_shows_the_figures_of_the_json(browser, demo_run, width):
     figures, page = demo_run.figures, opened(browser, demo_run.figures["report"], width)
     for row in figures["table"]:
-        cells = page.locator(f'#capital tr[data-row="{row["key"]}"] td').all_inner_texts()
-        assert float(cells[1].replace(",", "")) == round(row["capital"])
-        assert float(cells[2].replace(",", "")) == round(figures["explain"]["rows"][row["key"]]["change"])
+        cells = page.locator(f'#capital tr[data-row="{row["key"]}"] td')
+        assert amount_in(cells.nth(1)) == round(row["capital"])
+        assert amount_in(cells.nth(2)) == round(figures["explain"]["rows"][row["key"]]["change"])
     charts = page.locator(".chart svg").all()
     assert len(charts) == 9 and all(
         chart.bounding_box()["height"] > 60 and chart.locator("path").count() > 5 for chart in charts
     )
     assert figures["regulatory"]["drc"]["latest"] == figures["drc"]["value"] > 0
+
+
+@pytest.mark.parametrize("width", [1280, 1024])
+def test_no_table_is_cut_off_and_none_stands_beside_an_empty_half(browser, demo_run, width):
+    page = opened(browser, demo_run.figures["report"], width)
+    cut = (
+        "[...document.querySelectorAll('figure, figure *:has(> table)')].filter(e => e.scrollWidth > e.clientWidth + 1)"
+    )
+    assert page.evaluate(cut + ".map(e => e.innerText.slice(0, 40))") == []
+    for section in page.locator("section").all():
+        whole, boxes = section.bounding_box(), [each.bounding_box() for each in section.locator("figure").all()]
+        for box in boxes:
+            beside = [other for other in boxes if abs(other["x"] - box["x"]) > 50]
+            is_level = any(
+                other["y"] < box["y"] + box["height"] and box["y"] < other["y"] + other["height"] for other in beside
+            )
+            assert box["width"] > 0.8 * whole["width"] or is_level
+
+
+def test_the_page_opens_with_the_figure_why_it_moved_and_what_needs_attention(browser, demo_run):
+    figures, page = demo_run.figures, opened(browser, demo_run.figures["report"])
+    figure, why, attention = page.locator(".summary > *").all_inner_texts()
+    assert f"USD {short(figures['total']['gross'])}" in figure and short(figures["total"]["headroom"]) in figure
+    assert f"rose by {short(figures['explain']['change'])}" in why and "new positions" in why
+    assert "No limit is breached" in attention and f"{len(figures['warnings'])} warnings" in attention
+    assert not {"Its p", "Times", "Gap", "its surroundings"} & set(page.locator("th, td").all_inner_texts())
+
+
+def test_the_page_prints_within_the_paper(browser, demo_run):
+    page = opened(browser, demo_run.figures["report"], width=700)  # A4 within its margins
+    page.emulate_media(media="print")
+    assert (
+        page.evaluate("Math.max(...[...document.querySelectorAll('table')].map(e => e.getBoundingClientRect().right))")
+        <= 700
+    )
+    assert 3 < page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") < 16
 
 
 def test_the_workbook_and_the_csv_hold_the_same_numbers(demo_run):

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
 from nicegui import html, ui
 
 from ballast.analysis.exploring import drilling
-from ballast.analysis.exploring.holdings import FACILITY, POSITION
+from ballast.analysis.exploring.holdings import FACILITY, NOT_RATED, POSITION, UNASSIGNED
 from ballast.reporting.charts.colours import BLUE, GREEN, GREY, ORANGE, RED
 from ballast.reporting.text import printable, short
 from ballast.schemas.errors import ConfigError, counted
@@ -39,7 +40,7 @@ async def show(visit: Visit) -> None:
         facts = (label for column in ("rating", "sector", "region") for label in held[column].unique()[:3])
         widgets.note(" · ".join(label for label in facts if not label.startswith("(")))
         _tiles(drilling.totals(held), books, visit.opened.capital.total.gross)
-        _what_ifs(visit, name, books)
+        _what_ifs(visit, name, books, held)
     else:
         widgets.alerts([f"The book holds nothing of this name on {visit.opened.capital.as_of}."], "warning")
     widgets.later(lambda: _over_time(visit, name), "Reading its history")
@@ -63,13 +64,13 @@ def _tiles(whole: Mapping[str, float], books: Mapping[str, Mapping[str, float]],
                 widgets.tile(label, short(own.get("exposure", 0.0)), detail)
 
 
-def _what_ifs(visit: Visit, name: str, books: Mapping[str, object]) -> None:
+def _what_ifs(visit: Visit, name: str, books: Mapping[str, object], held: pd.DataFrame) -> None:
     owners = [owner for kind, owner in ((POSITION, "issuer"), (FACILITY, "obligor")) if kind in books]
     proposals = {
         "halve it": [{"kind": f"scale_{owner}", owner: name, "resize_by": "0.5"} for owner in owners],
         "close it": [{"kind": f"close_{owner}", owner: name} for owner in owners],
         "re-rate it": [{"kind": f"rerate_{owner}", owner: name} for owner in owners],
-        "add to it": [{"kind": "add_position" if owners[0] == "issuer" else "add_loan", owners[0]: name}],
+        "add to it": [{owners[0]: name, **_like_the_largest(held)}],
     }
     with html.nav().classes("chips").props('aria-label="What if"'):
         html.span("What if we")
@@ -77,9 +78,23 @@ def _what_ifs(visit: Visit, name: str, books: Mapping[str, object]) -> None:
             ui.link(label, address_of(visit, changes))
 
 
+def _like_the_largest(held: pd.DataFrame) -> dict[str, str]:
+    """A new holding that leaves the name's rating, sector and horizon as they are."""
+    is_position = held["kind"] == POSITION
+    largest = (held[is_position] if is_position.any() else held).sort_values("capital").iloc[-1]
+    terms = {name: largest[name] for name in ("rating", "sector", "region")}
+    if is_position.any():
+        months = largest["row"].removeprefix("irc.")
+        terms |= {"kind": "add_position", "desk": largest["unit"]}
+        terms |= {"liquidity_horizon_months": months} if months.isdecimal() else {}
+    else:
+        terms |= {"kind": "add_loan", "business_line": largest["unit"]}
+    return {name: text for name, text in terms.items() if text not in (UNASSIGNED, NOT_RATED)}
+
+
 async def _over_time(visit: Visit, name: str) -> None:
     history = await in_background(lambda: visit.archive.name_over_time(visit.book, name, visit.currency))
-    held_on = history.index[history.any(axis=1)]
+    held_on = history.index[history["held"]]
     if held_on.empty:
         widgets.note("No run in force holds it.")
         return

@@ -1,7 +1,7 @@
 """A form of changes, whose effect is worked out as it is filled in."""
 
+import re
 import threading
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -126,7 +126,8 @@ class _Form:
         except BallastError as error:
             refusal = error
         except Exception:
-            self._outcome.clear()  # so that the last result does not pass for this one's
+            with self._outcome.clear():  # so that the last result does not pass for this one's
+                widgets.alerts(["There is no result: Ballast failed. The terminal of `ballast ui` has the cause."])
             raise
         if edits != self._edits:
             return False
@@ -136,8 +137,11 @@ class _Form:
                 waiting = len(self._changes) - sum(map(len, places.values()))
                 show_outcome(self._visit, result, waiting)
             elif refusal:
-                self._point_at(refusal.faults if isinstance(refusal, DataError) else [], places)
-                widgets.alerts([f"There is no result. {refusal}"])
+                faults = refusal.faults if isinstance(refusal, DataError) else []
+                marked = [self._point_at(fault, places) for fault in faults]
+                widgets.alerts(
+                    [f"There is no result. {'Correct what is marked.' if marked and all(marked) else refusal}"]
+                )
             else:
                 html.p("The effect on capital and limits appears here as you type.").classes("empty")
         return True
@@ -153,10 +157,15 @@ class _Form:
                 places[kind.feed].append(place)
         return places
 
-    def _point_at(self, faults: Sequence[Fault], places: dict[str, list[int]]) -> None:
-        for fault in faults:
-            own = places.get(fault.feed, []) if fault.file.startswith("changes") else []
-            for row in fault.rows:
-                if 0 < row <= len(own):
-                    field = f"{FIELDS[fault.column][0]}: " if fault.column in FIELDS else ""
-                    self._remarks[own[row - 1]].classes("fault").text += printable(f"{field}{fault.cause}. ")
+    def _point_at(self, fault: Fault, places: dict[str, list[int]]) -> bool:
+        """Whether it is of some change. A cure by a feed's settings is no use in a form."""
+        own = places.get(fault.feed, []) if fault.file.startswith("changes") else []
+        rows = [row for row in fault.rows if 0 < row <= len(own)]
+        label, example = FIELDS.get(fault.column, ("", ""))
+        cure = fault.cure
+        if re.search(r"\[feeds\.|\w = ", cure):
+            cure = f"Write it as in {example}" if example else "Correct it"
+        for row in rows:
+            text = f"{label}{': ' if label else ''}{fault.cause}. {cure}. "
+            self._remarks[own[row - 1]].classes("fault").text += printable(text)
+        return bool(rows)

@@ -19,7 +19,9 @@ def show_outcome(visit: Visit, result: Result[WhatIf], not_counted: int) -> None
     total, margins = outcome.total, changes.hurdles_of_changes(outcome)
     with html.div().classes("tiles"):
         widgets.tile("Change in capital", short(outcome.change, signed=True), f"to {short(total.gross)} gross")
-        if total.headroom is not None:
+        if outcome.default_loss is not None:
+            widgets.tile("Loss on default", short(outcome.default_loss), "at once", outcome.default_loss > 0)
+        elif total.headroom is not None:
             widgets.tile("Headroom", short(total.headroom), "afterwards", total.headroom < 0)
         if len(margins) == 1:
             [hurdle] = margins.values()
