@@ -31,7 +31,7 @@ from ballast.feeds.reading.signs import ALL_VALUES, NEGATED_VALUES, STATE_VALUES
 from ballast.feeds.reading.understanding import Reading, Readings
 from ballast.schemas.columns import Column
 from ballast.schemas.contracts import CONTRACTS, MATRIX, feed_kind
-from ballast.schemas.errors import DataError, some
+from ballast.schemas.errors import DataError, Fault, some
 from ballast.schemas.names import header_key
 from ballast.schemas.records.quality import FeedFacts
 from ballast.schemas.results import Tables
@@ -86,21 +86,25 @@ def apply_changes(
 
 
 def changes_from_rows(feed: str, rows: Sequence[Mapping[str, object]]) -> Source:
-    """A file of changes to `positions` or `loans`, from a form or a request.
+    """A file of changes to `positions` or `loans`, from a form or a request. A point is a decimal mark."""
+    kinds = {column.name: column.kind for column in CONTRACTS[feed].columns if column.numeric} | {RESIZE_BY: "number"}
+    file = f"changes to {feed}"
 
-    In a number or a rate a point is a decimal mark. An amount given as the text 10.000 is as unclear as in a file.
-    """
-    rates = {column.name for column in CONTRACTS[feed].columns if column.kind in ("number", "fraction")} | {RESIZE_BY}
-
-    def text(name: str, cell: object) -> str:
+    def text(name: str, cell: object, row: int) -> str:
         written = "" if cell is None else str(cell).strip()
-        is_number = name in rates or isinstance(cell, float)
-        return f"{written}e0" if is_number and re.fullmatch(r"-?\d+\.\d{3}", written) else written
+        kind = "amount" if re.match(STATE_VALUES, name) else kinds.get(name)
+        if not (kind and re.fullmatch(r"-?\d{1,3}\.\d{3}", written)):
+            return written
+        if kind == "amount" and isinstance(cell, str):
+            cause = f"'{written}' could have a decimal mark or a thousands mark"
+            raise DataError([Fault(cause, "Write it with no thousands mark", feed, file, name, (row,))])
+        return f"{written}e0"
 
     names = dict.fromkeys([CONTRACTS[feed].key[0], *(name for row in rows for name in row)])
-    table = pa.table({name: pa.array([text(name, row.get(name)) for row in rows], pa.string()) for name in names})
+    cells = {name: [text(name, row.get(name), number) for number, row in enumerate(rows, 1)] for name in names}
+    table = pa.table({name: pa.array(texts, pa.string()) for name, texts in cells.items()})
     pq.write_table(table, sink := pa.BufferOutputStream())
-    return Source(f"changes to {feed}", sink.getvalue().to_pybytes())
+    return Source(file, sink.getvalue().to_pybytes())
 
 
 def _consulted_feeds(tables: Tables, facts: Mapping[str, FeedFacts], settings: Settings) -> dict[str, Reading]:

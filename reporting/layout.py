@@ -7,7 +7,8 @@ from ballast.reporting.charts.canvas import Chart
 from ballast.reporting.view import View
 
 Block = Chart | View
-_HALF_PAGE = 88  # characters
+_HALF_PAGE = 90  # characters
+_LEAST_TEXT = 16  # as the style sheet has it for a column of text
 _CHART_LINES = 13
 _NOTE_CHARACTERS = 95  # on a line
 
@@ -62,5 +63,8 @@ def _height(blocks: Sequence[Block]) -> float:
 def _width(view: View) -> int:
     """A header may fold at its spaces, and a cell should not."""
     rows = [view.texts(line) for line in view.lines]
-    words = [max(map(len, header.split()), default=0) for header in view.columns]
-    return sum(3 + max([word, *(len(row[place]) for row in rows)]) for place, word in enumerate(words))
+    width = 0
+    for place, (header, kind) in enumerate(view.columns.items()):
+        least = _LEAST_TEXT if kind == "text" else 0
+        width += 3 + max([least, *map(len, header.split()), *(len(row[place]) for row in rows)])
+    return width

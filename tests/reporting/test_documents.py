@@ -71,7 +71,7 @@ def test_no_table_is_cut_off_and_none_stands_beside_an_empty_half(browser, demo_
 
 def test_the_page_opens_with_the_figure_why_it_moved_and_what_needs_attention(browser, demo_run):
     figures, page = demo_run.figures, opened(browser, demo_run.figures["report"])
-    figure, why, attention = page.locator(".summary > *").all_inner_texts()
+    figure, why, attention = page.locator("#summary span").all_inner_texts()
     assert f"USD {short(figures['total']['gross'])}" in figure and short(figures["total"]["headroom"]) in figure
     assert f"rose by {short(figures['explain']['change'])}" in why and "new positions" in why
     assert "No limit is breached" in attention and f"{len(figures['warnings'])} warnings" in attention
@@ -79,11 +79,11 @@ def test_the_page_opens_with_the_figure_why_it_moved_and_what_needs_attention(br
 
 
 def test_the_page_prints_within_the_paper(browser, demo_run):
-    page = opened(browser, demo_run.figures["report"], width=700)  # A4 within its margins
+    page = opened(browser, demo_run.figures["report"], width=1032)  # A4, lying, within its margins
     page.emulate_media(media="print")
     assert (
         page.evaluate("Math.max(...[...document.querySelectorAll('table')].map(e => e.getBoundingClientRect().right))")
-        <= 700
+        <= 1032
     )
     assert 3 < page.pdf(prefer_css_page_size=True).count(b"/Type /Page\n") < 16
 
