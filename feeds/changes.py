@@ -72,7 +72,7 @@ def apply_changes(
     if reading.errors:
         raise DataError(reading.errors)
 
-    table = _with_one_spelling(edited.table, reading)
+    table = _with_one_spelling(edited, reading)
     if feed == "positions":
         table = classify_other_products(table)
         reading = reading.with_problems(_signs_read_otherwise(held, known))
@@ -141,12 +141,16 @@ def _implied_columns(headers: Mapping[str, str], feed_headers: Mapping[str, str]
     return [name for name, lender in lenders.items() if feed_headers[name] != feed_headers.get(lender)]
 
 
-def _with_one_spelling(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _with_one_spelling(edited: Edited, reading: Reading) -> pd.DataFrame:
     """A name that the file spells otherwise than the feed is still one name."""
     columns = [column.name for column in reading.contract.columns if column.kind == "name"]
-    given = [name for name in columns if name in table and name in reading.headers]
-    cells = {name: pa.array(table[name].to_numpy(object), pa.string(), from_pandas=True) for name in given}
-    return table.assign(**{name: pd.array(one_spelling(cells[name]), dtype="str") for name in given})
+    table, changed = edited.table, edited.changed_by > 0
+    for name in (name for name in columns if name in table and name in reading.headers):
+        typed = table[name][changed].dropna().unique()
+        if table[name][table[name].isin(typed) & ~changed].nunique() < len(typed):  # or all are the feed's own
+            cells = pa.array(table[name].to_numpy(object), pa.string(), from_pandas=True)
+            table = table.assign(**{name: pd.array(one_spelling(cells), dtype="str")})
+    return table
 
 
 def _signs_read_otherwise(held: pd.DataFrame, known: Readings) -> Iterator[FeedProblem]:

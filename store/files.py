@@ -7,6 +7,7 @@ import json
 import os
 import re
 import uuid
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,11 +82,11 @@ def to_parquet(table: pd.DataFrame, compress: bool = True, in_sections: bool = F
     return bytes(sink.getvalue())
 
 
-def from_parquet(data: bytes) -> pd.DataFrame:
+def from_parquet(data: bytes, columns: Sequence[str] | None = None) -> pd.DataFrame:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    table = pq.ParquetFile(pa.BufferReader(data)).read().to_pandas()
+    table = pq.ParquetFile(pa.BufferReader(data)).read(columns).to_pandas()
     return table.astype(dict.fromkeys(table.select_dtypes("datetime"), "datetime64[s]"))
 
 

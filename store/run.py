@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -95,11 +96,12 @@ class Run:
     def table_names(self) -> list[str]:
         return [name.removesuffix(".parquet") for name in self.manifest["files"] if name.endswith(".parquet")]
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Whole, or with those of the `columns` that it has."""
         if name not in self.table_names:
             raise ConfigError(f"Run {self.id} has no table '{name}'. {suggestion(name, self.table_names)}")
-        table = files.from_parquet(self._read(f"{name}.parquet"))
-        return table.drop(columns=["run_id", "as_of"])
+        table = files.from_parquet(self._read(f"{name}.parquet"), columns)
+        return table.drop(columns=["run_id", "as_of"], errors="ignore")
 
     def input(self, digest: str) -> bytes:
         """A feed's file or a validated table, by the hash that the manifest gives for it."""

@@ -39,7 +39,7 @@ def over_time(
             "lineStyle": line,
         }
     options = {
-        "grid": {"left": 4, "right": 36, "top": 36, "bottom": 4, "containLabel": True},
+        "grid": {"left": 4, "right": 36, "top": 52, "bottom": 4, "containLabel": True},
         "legend": {"top": 0, "left": 0, "itemWidth": 18, "itemHeight": 9, "textStyle": {"color": SLATE}},
         "tooltip": {"trigger": "axis", "confine": True, ":valueFormatter": _formatter(suffix)},
         "xAxis": {"type": "category", "data": list(dates), "boundaryGap": False, "axisLine": {"onZero": False}},

@@ -57,12 +57,12 @@ def breakdown(visit: Visit) -> Listing:
     parts = drilling.split(holdings_of(visit), by)
     if by == HOLDING:
         facts = [name for name in ("name", "unit", "product", "rating") if name not in slice_of(visit).filters]
-        columns: dict[str, tuple[str, Kind]] = {"label": (SPLITS[by], "text")}
+        columns: dict[str, tuple[str, Kind]] = {"label": (SPLITS[by], "text"), **_AMOUNTS}
         columns |= {name: (SPLITS[name], "text") for name in facts}
         return Listing(
             "Positions and facilities",
             parts,
-            columns | _AMOUNTS,
+            columns,
             lambda row: None if row["kind"] == LUMP else visit.to(f"/{row['kind']}", id=row["id"]),
             to_the_unit=True,
             note=_AMOUNTS_NOTE,

@@ -78,7 +78,7 @@ def _sums(holdings: pd.DataFrame, by: str) -> pd.DataFrame:
     labels, codes = holdings[by].cat.categories, holdings[by].cat.codes.to_numpy()
 
     def sums(amounts: pd.Series) -> np.ndarray:
-        return np.bincount(codes, np.nan_to_num(amounts.to_numpy(float)), len(labels))
+        return np.bincount(codes, amounts.to_numpy(float, na_value=0.0), len(labels))
 
     count = sums(holdings["kind"] != LUMP)
     parts = pd.DataFrame({"label": labels, "count": count, **{name: sums(holdings[name]) for name in AMOUNTS}})

@@ -19,6 +19,17 @@ AMOUNTS = ("capital", "exposure", "jump_to_default", "expected_loss")
 POSITION, FACILITY, LUMP = "position", "facility", "lump"  # the kinds of row
 NOT_SPLIT, NO_OBLIGOR, NOT_RATED = "(VaR and fed capital)", "(no obligor named)", "(not rated)"
 LEFT_OUT = "left_out"  # in place of a row's key, for a position that is no part of IRC
+_OF_FACILITIES = [
+    "facility_id",
+    "business_line",
+    "asset_class",
+    "ec",
+    "concentration_ec",
+    "ead",
+    "lgd",
+    "expected_loss",
+    "defaulted",
+]
 
 
 def holdings_of(run: Run, book: Book) -> pd.DataFrame:
@@ -71,7 +82,7 @@ def _products(positions: pd.DataFrame) -> pd.Series:
 
 def _facilities(run: Run, book: Book) -> Iterator[pd.DataFrame]:
     if "credit_facilities" in run.table_names:
-        lent, fed = run.table("credit_facilities"), book.tables["loans"]  # which are in the same order
+        lent, fed = run.table("credit_facilities", _OF_FACILITIES), book.tables["loans"]  # which are in the same order
         classes = texts(lent, "asset_class", UNCLASSIFIED).astype("category").cat.rename_categories(LABELS)
         yield lent.filter(["expected_loss"]).assign(
             id=lent["facility_id"],

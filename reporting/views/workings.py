@@ -9,9 +9,13 @@ from ballast.schemas.records.irc import PositionWorkings
 
 def as_fed(cells: Mapping[str, object], headers: Mapping[str, str]) -> View:
     """`headers` are the file's, by our names. A column that it lacks comes from the settings, or from others."""
-    lines = [Line([name, _as_text(cell), headers.get(name, "none")], key=name) for name, cell in cells.items()]
+    lines = [
+        Line([name, _as_text(cell), None if headers.get(name) == name else headers.get(name, "none")], key=name)
+        for name, cell in cells.items()
+    ]
     note = "As validated: rates are fractions, and amounts are in the row's own currency and signed by credit risk."
-    return View("Its inputs", {"Input": "text", "Value": "exact", "Column of the file": "text"}, lines, note)
+    columns: Columns = {"Input": "text", "Value": "exact", "The file's column, if another": "text"}
+    return View("Its inputs", columns, lines, note).without_empty_columns()
 
 
 def _as_text(cell: object) -> str:

@@ -1,6 +1,7 @@
 """An issuer or obligor: its positions and its loans together, today and over time."""
 
-from collections.abc import Mapping
+import asyncio
+from collections.abc import Awaitable, Mapping
 
 import pandas as pd
 from nicegui import html, ui
@@ -33,6 +34,9 @@ async def show(visit: Visit) -> None:
     if not name or name in contents.NOBODY:
         raise ConfigError("The address names no issuer or obligor. Search for one.")
     listing = await in_background(lambda: contents.breakdown(visit))
+    history = asyncio.ensure_future(
+        in_background(lambda: visit.archive.name_over_time(visit.book, name, visit.currency))
+    )
     held = listing.rows
     books = drilling.by_book(held)
     widgets.heading(str(held["name"].iloc[0]) if len(held) else name, {visit.to("/"): "Overview"})
@@ -43,7 +47,7 @@ async def show(visit: Visit) -> None:
         _what_ifs(visit, name, books, held)
     else:
         widgets.alerts([f"The book holds nothing of this name on {visit.opened.capital.as_of}."], "warning")
-    widgets.later(lambda: _over_time(visit, name), "Reading its history")
+    widgets.later(lambda: _over_time(visit, name, history), "Reading its history")
     if len(held):
         await LongTable.of(listing, visit)
 
@@ -92,8 +96,8 @@ def _like_the_largest(held: pd.DataFrame) -> dict[str, str]:
     return {name: text for name, text in terms.items() if text not in (UNASSIGNED, NOT_RATED)}
 
 
-async def _over_time(visit: Visit, name: str) -> None:
-    history = await in_background(lambda: visit.archive.name_over_time(visit.book, name, visit.currency))
+async def _over_time(visit: Visit, name: str, being_read: Awaitable[pd.DataFrame]) -> None:
+    history = await being_read
     held_on = history.index[history["held"]]
     if held_on.empty:
         widgets.note("No run in force holds it.")
