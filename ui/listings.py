@@ -5,10 +5,10 @@ import io
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from ballast.analysis.exploring import drilling
+from ballast.analysis.exploring.ordering import first_places, rows_at
 from ballast.reporting.spreadsheets import inert
 from ballast.reporting.view import Cell, Kind, Line, View
 from ballast.ui.visit import Visit
@@ -48,7 +48,7 @@ def page_of(listing: Listing, visit: Visit) -> Shown:
     pages = max(-(-len(rows) // PAGE_ROWS), 1)
     asked = visit.query.get("page", "1")
     page = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 10 else 1
-    shown = _rows_at(rows, _first(rows, order, page * PAGE_ROWS)[(page - 1) * PAGE_ROWS :])
+    shown = rows_at(rows, first_places(rows, order, page * PAGE_ROWS)[(page - 1) * PAGE_ROWS :])
     lines = [Line(cells, key=str(cells[0])) for cells in _cells(shown, listing)]
     if listing.adds_up and len(rows) > 1:
         sums = drilling.totals(rows)
@@ -61,10 +61,10 @@ def page_of(listing: Listing, visit: Visit) -> Shown:
 def as_csv(listing: Listing, visit: Visit) -> Iterator[bytes]:
     """Every page, with whole amounts."""
     rows = _filtered(listing, visit)
-    places = _first(rows, _order(listing, visit), len(rows))
+    places = first_places(rows, _order(listing, visit), len(rows))
     yield "\ufeff".encode() + _csv_lines([[header for header, _ in listing.columns.values()]])
     for start in range(0, len(rows), _EXPORTED_AT_ONCE):
-        yield _csv_lines(_cells(_rows_at(rows, places[start : start + _EXPORTED_AT_ONCE]), listing))
+        yield _csv_lines(_cells(rows_at(rows, places[start : start + _EXPORTED_AT_ONCE]), listing))
 
 
 def _filtered(listing: Listing, visit: Visit) -> pd.DataFrame:
@@ -75,27 +75,6 @@ def _order(listing: Listing, visit: Visit) -> str:
     """A column, after `-` if it descends."""
     order = visit.query.get("sort", "")
     return order if order.removeprefix("-") in listing.columns else listing.usual_order
-
-
-def _first(rows: pd.DataFrame, order: str, count: int) -> np.ndarray:
-    """The places of so many rows in that order. Equal ones stay as they stand, and blanks come last."""
-    cells, descends = rows[order.removeprefix("-")].reset_index(drop=True), order.startswith("-")
-    if not pd.api.types.is_numeric_dtype(cells):
-        return (
-            cells.astype("str").str.lower().sort_values(ascending=not descends, kind="stable").index.to_numpy()[:count]
-        )
-    ranks = (-cells if descends else cells).fillna(np.inf).to_numpy()
-    cut = np.partition(ranks, count - 1)[count - 1] if count < len(ranks) else np.inf  # a page need not sort a million
-    leading = np.flatnonzero(ranks <= cut)
-    return leading[np.argsort(ranks[leading], kind="stable")][:count]
-
-
-def _rows_at(rows: pd.DataFrame, places: np.ndarray) -> pd.DataFrame:
-    """Without the other rows' categories, which would cost more than the rows."""
-    chosen = rows.iloc[places]
-    return chosen.assign(
-        **{name: chosen[name].cat.remove_unused_categories() for name in chosen.select_dtypes("category")}
-    )
 
 
 def _cells(rows: pd.DataFrame, listing: Listing) -> list[list[Cell]]:

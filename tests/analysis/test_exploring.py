@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from books import edit, matrix, published, small_bank, tiny_bank, write_book
@@ -12,6 +13,7 @@ from ballast.analysis.exploring import drilling
 from ballast.analysis.exploring.archive import Archive
 from ballast.analysis.exploring.drilling import HOLDING, Slice
 from ballast.analysis.exploring.holdings import DIMENSIONS
+from ballast.analysis.exploring.ordering import first_places
 from ballast.example import demo
 from ballast.schemas import ConfigError
 from ballast.store import Store
@@ -125,6 +127,14 @@ D1,Gone,D,bond,10000000,3000000,2030-01-01,0.05,0.6,EUR"""
         [],
         [],
     ]
+
+
+@pytest.mark.parametrize("order", ["amount", "-amount"])
+def test_every_page_is_a_part_of_one_whole_order(order):
+    amounts = np.random.default_rng(1).choice([-1.0, 0.0, 2.0, np.nan], 60)
+    rows = pd.DataFrame({"amount": amounts})
+    whole = rows.sort_values("amount", ascending=order == "amount", kind="stable").index.tolist()
+    assert all(first_places(rows, order, count).tolist() == whole[:count] for count in range(1, 70))
 
 
 def test_a_store_of_format_1_is_explored_whole():

@@ -2,7 +2,7 @@ import csv
 import zipfile
 
 import pytest
-from books import HOSTILE, amount_in, ballast, edit, matrix, published, valued, var_feed, write_book
+from books import HOSTILE, amount_in, ballast, edit, loans, matrix, published, valued, var_feed, write_book
 from python_calamine import CalamineWorkbook
 
 from ballast.analysis import capital, load_book
@@ -27,6 +27,7 @@ def demo_run(server, tmp_path_factory):
     found = ballast(
         "demo",
         folder / "book",
+        "--days=3",
         "--store",
         folder / "store",
         "--set",
@@ -76,6 +77,20 @@ def test_the_page_opens_with_the_figure_why_it_moved_and_what_needs_attention(br
     assert f"rose by {short(figures['explain']['change'])}" in why and "new positions" in why
     assert "No limit is breached" in attention and f"{len(figures['warnings'])} warnings" in attention
     assert not {"Its p", "Times", "Gap", "its surroundings"} & set(page.locator("th, td").all_inner_texts())
+
+
+def test_the_demo_runs_as_many_days_as_are_asked_for_and_each_differs(demo_run):
+    runs = demo_run.store.current("Example Bank")
+    assert list(runs) == ["2026-06-26", "2026-06-29", "2026-06-30"] and not demo_run.standing()["stale"]
+    assert len({run.figures[risk]["ec"] for run in runs.values() for risk in ("irc", "credit")}) == 6
+
+
+def test_a_breach_is_in_the_opening_and_a_limit_on_a_line_says_what_it_holds_against(browser):
+    feeds = {"loans": loans(2, ead=1e8, business_line="Cards"), "other_capital": "risk,ec,business_line\nOps,4e7,Cards"}
+    run = published(write_book("book", "aggregation.limits.Cards = 5e7\ncredit.concentration = 'off'", **feeds))
+    page, whole = opened(browser, run.figures["report"]), run.figures["credit"]["ec"] + 4e7
+    assert f"1 limit breached (Cards by {short(whole - 5e7)})" in page.inner_text("#summary")
+    assert f"holds against all its capital: Cards {short(whole)}" in page.inner_text("#capital")
 
 
 def test_the_page_prints_within_the_paper(browser, demo_run):
