@@ -66,13 +66,12 @@ def build(book: Path) -> float:
     return float((book / "seconds").read_text())
 
 
-def visit(page: Page, address: str, whole: bool = True) -> None:
+def visit(page: Page, address: str) -> None:
+    """Until the page is whole, with its charts drawn."""
     page.goto(address, wait_until="commit")
     page.wait_for_selector("#main h1")
     assert page.inner_text("#main h1") != "This cannot be shown", page.inner_text("#main")
-    page.wait_for_function("!document.querySelector('.chart:not(:has(svg))')")
-    if whole:
-        page.wait_for_function("!document.querySelector('.waiting, .chart:not(:has(svg))')", timeout=300_000)
+    page.wait_for_function("!document.querySelector('.waiting, .chart:not(:has(svg))')")
 
 
 def pages(positions: pd.DataFrame) -> dict[str, list[str]]:

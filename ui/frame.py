@@ -1,6 +1,8 @@
 """What every page has: its way to the others, the search, the choice of date, and the run's standing."""
 
+import asyncio
 from collections.abc import Awaitable, Callable
+from functools import partial
 from importlib.resources import files
 
 from fastapi import Request
@@ -14,7 +16,8 @@ from ballast.ui import widgets
 from ballast.ui.visit import Visit, in_background
 
 _SECTIONS = {"/": "Overview", "/capital": "Drill down", "/explain": "Explain", "/what-if": "What-if"}
-_LONGEST_WAIT_SECONDS = 600
+_ON_HOLDINGS = ("/capital", "/name", "/search")
+_SOON_SECONDS, _LONGEST_WAIT_SECONDS = 0.4, 600
 _STYLE = files("ballast.ui").joinpath("explorer.css").read_text("utf-8")
 
 
@@ -31,7 +34,10 @@ def add_page(archive: Archive, path: str, show: Callable[[Visit], Awaitable[None
             with main:
                 notices = standing_warnings(visit.opened.run.id, visit.opened.standing)
                 widgets.alerts([*notices, *stray_warnings(archive.strays())])
-                await show(visit)
+                if path in _ON_HOLDINGS and not await _has_holdings_soon(visit):
+                    widgets.later(partial(show, visit), "Reading this date's positions and loans")
+                else:
+                    await show(visit)
                 html.footer(f"{visit.book} · run {visit.opened.run.id} · {in_brief(visit.opened.standing)}")
             if "run" not in request.query_params:  # so that the address stays this view's when the next run comes
                 ui.navigate.history.replace(visit.address)
@@ -42,6 +48,13 @@ def add_page(archive: Archive, path: str, show: Callable[[Visit], Awaitable[None
                 html.h1("This cannot be shown")
                 widgets.alerts([str(error)])
                 ui.link("To the latest run", "/")
+
+
+async def _has_holdings_soon(visit: Visit) -> bool:
+    reading = asyncio.ensure_future(in_background(lambda: visit.archive.holdings(visit.opened.run.id)))
+    reading.add_done_callback(lambda done: done.exception())  # the page will meet any fault again, and tell of it
+    done, _ = await asyncio.wait([reading], timeout=_SOON_SECONDS)
+    return bool(done)
 
 
 def _navigation(visit: Visit) -> None:

@@ -20,6 +20,5 @@ def first_places(rows: pd.DataFrame, order: str, count: int) -> np.ndarray:
 def rows_at(rows: pd.DataFrame, places: np.ndarray) -> pd.DataFrame:
     """Without the other rows' categories, which would cost more than the rows."""
     chosen = rows.iloc[places]
-    return chosen.assign(
-        **{name: chosen[name].cat.remove_unused_categories() for name in chosen.select_dtypes("category")}
-    )
+    names = map(str, chosen.select_dtypes("category").columns)
+    return chosen.assign(**{name: chosen[name].cat.remove_unused_categories() for name in names})

@@ -261,7 +261,9 @@ def test_the_route_refuses_what_is_too_large_or_wrong_and_says_why(explorer):
     ]:
         status, error = post(json=body)
         assert status == 422 and said in error
-    assert [explorer.ask(path).status_code for path in ("/position?id=none", "/capital?by=x", "/?run=x")] == [404] * 3
+    assert [explorer.ask(path).status_code for path in ("/position?id=none", "/facility?id=none", "/?run=x")] == [
+        404
+    ] * 3
 
 
 def test_it_does_not_start_on_an_empty_store_a_weak_token_or_a_port_in_use(explorer, monkeypatch):
