@@ -19,7 +19,7 @@ from urllib.parse import urlencode
 import httpx
 import pandas as pd
 from common import timed
-from pipeline import daily
+from pipeline import MILLION_LOANS, daily
 from playwright.sync_api import Page, sync_playwright
 
 from ballast.example import demo
@@ -58,7 +58,7 @@ def copy_over_a_year(root: Path) -> None:
 def build(book: Path) -> float:
     """The seconds of a daily run, with no explanation."""
     if not (book / "seconds").exists():
-        demo.write_demo(book, 10_000, 100_000, 1_000_000)
+        demo.write_demo(book, 10_000, 100_000, MILLION_LOANS)
         seconds, _ = daily(book, demo.PREVIOUS)
         copy_over_a_year(book / "store")
         daily(book, demo.AS_OF)

@@ -15,6 +15,7 @@ from pathlib import Path
 from common import peak_gigabytes, timed
 
 EMPTY = "import ballast.flows\nfrom prefect import flow\nflow(lambda: None, name='empty')()"
+MILLION_LOANS = 333_334  # wholesale ones, to each of which the example bank adds two retail ones
 PHASES = {
     "reading": "ballast.flows.day.ingest_feeds",
     "validation": "ballast.analysis.books.loading.validated_book",
@@ -70,7 +71,7 @@ def main(folder: Path) -> None:
     print(f"An empty flow: {empty:.1f} s.")
     totals = []
     for tenths in (1, 10):
-        demo.write_demo(book := folder / f"bank-{tenths}", 1000 * tenths, 10_000 * tenths, 100_000 * tenths)
+        demo.write_demo(book := folder / f"bank-{tenths}", 1000 * tenths, 10_000 * tenths, MILLION_LOANS * tenths // 10)
         total, spent = daily(book, demo.PREVIOUS)
         rest, memory = total - spent["simulation"] - spent["contributions"], spent.pop("gigabytes")
         totals.append(total)
