@@ -4,20 +4,19 @@ import os
 import re
 import secrets
 import socket
-import threading
 from collections.abc import Callable
-from contextlib import suppress
 
 import uvicorn
 from nicegui import ui
 
 from ballast.analysis.exploring.archive import Archive
-from ballast.schemas.errors import BallastError, ConfigError
+from ballast.schemas.errors import ConfigError
 from ballast.store import Store
 from ballast.ui.frame import add_page
 from ballast.ui.guard import MOST_BYTES, Guard
 from ballast.ui.pages import breakdown, explanation, holding, name, overview, search, what_if
 from ballast.ui.routes import routes_on
+from ballast.ui.visit import ahead_of_time
 
 TOKEN_VARIABLE = "BALLAST_UI_TOKEN"
 _PAGES = {
@@ -68,11 +67,6 @@ def serve_explorer(store: Store, port: int, on_ready: Callable[[str, str | None]
         ws_max_size=MOST_BYTES,
         timeout_graceful_shutdown=2,
     )
-    threading.Thread(target=_warm_up, args=[archive], daemon=True).start()
+    ahead_of_time(archive.warm_up)
     on_ready(f"http://127.0.0.1:{port}/", None if own_token else token)
     uvicorn.Server(settings).run([listener])
-
-
-def _warm_up(archive: Archive) -> None:
-    with suppress(BallastError):  # the page that meets the same fault will tell of it
-        archive.warm_up()

@@ -4,11 +4,13 @@ import asyncio
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 from urllib.parse import urlencode
 
 from ballast.analysis.exploring.archive import Archive, OpenRun
+from ballast.schemas.errors import BallastError
 
 Outcome = TypeVar("Outcome")
 
@@ -60,3 +62,13 @@ async def in_background(work: Callable[[], Outcome]) -> Outcome:
 
     threading.Thread(target=run, daemon=True).start()
     return await asyncio.wrap_future(outcome)
+
+
+def ahead_of_time(work: Callable[[], None]) -> None:
+    """Nothing waits for it. A fault is left for the page that meets it again to tell of."""
+
+    def run() -> None:
+        with suppress(BallastError):
+            work()
+
+    threading.Thread(target=run, daemon=True).start()

@@ -127,7 +127,7 @@ class PreTradeCheck:
         failed = changed["facility_id"][changed["defaulted"]]
         if failed.empty:
             return []
-        before = self._run.table("credit_facilities")
+        before = self._run.table("credit_facilities", ["facility_id", "ead", "lgd", "defaulted"])
         return loss_on_default(before[before["facility_id"].isin(failed) & ~before["defaulted"]]).tolist()
 
     def _hurdle_of(self, traded: AfterTrades) -> Hurdle | None:

@@ -1,8 +1,6 @@
 """A form of changes, whose effect is worked out as it is filled in."""
 
 import re
-import threading
-from contextlib import suppress
 from functools import partial
 
 from nicegui import html, ui
@@ -12,7 +10,7 @@ from ballast.schemas.errors import BallastError, DataError, Fault
 from ballast.ui import widgets
 from ballast.ui.changes import FIELDS, KINDS, MOST_CHANGES, Change, Kind, address_of, as_row, changes_in
 from ballast.ui.pages.what_if_outcome import show_outcome
-from ballast.ui.visit import Visit, in_background
+from ballast.ui.visit import Visit, ahead_of_time, in_background
 
 
 async def show(visit: Visit) -> None:
@@ -27,13 +25,8 @@ async def show(visit: Visit) -> None:
         "Nothing is stored. The result equals a full rerun of the changed book, in which VaR stays as it is fed."
     )
     form = _Form(visit, kinds, changes or [{"kind": next(iter(kinds))}])
-    threading.Thread(target=_prepare, args=[visit], daemon=True).start()
+    ahead_of_time(partial(visit.archive.prepare_what_if, visit.opened.run.id))
     ui.timer(0, form.work_out, once=True)
-
-
-def _prepare(visit: Visit) -> None:
-    with suppress(BallastError):  # the first what-if will tell of it
-        visit.archive.prepare_what_if(visit.opened.run.id)
 
 
 class _Form:
