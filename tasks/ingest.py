@@ -121,7 +121,7 @@ def validate(readings: Mapping[str, Reading], config: Config, as_of: date, store
     announce("Validating")
     from_store = look_back(store, config.settings, as_of, readings.keys())
     try:
-        book = loading.validated_book(readings, config.settings, as_of, from_store)
+        book = loading.validated_book(readings, config.settings, as_of, from_store, by_library=True)
     except DataError as error:
         show_validation(error.facts if isinstance(error, Rejected) else {}, list(map(str, error.faults)))
         raise

@@ -106,10 +106,15 @@ def ingest(feed: str, config: Config, as_of: date, known: Mapping[str, Reading])
 
 
 def validated_book(
-    readings: Mapping[str, Reading], settings: Settings, as_of: date, from_store: FromStore, standardised: bool = False
+    readings: Mapping[str, Reading],
+    settings: Settings,
+    as_of: date,
+    from_store: FromStore,
+    standardised: bool = False,
+    by_library: bool = False,
 ) -> Book:
     previous = from_store.earlier.previous
-    checks = validate(readings, as_of, previous.feeds if previous else {}, standardised)
+    checks = validate(readings, as_of, previous.feeds if previous else {}, standardised, by_library)
     settings = settings_under(from_store.earlier.calibration, settings)
     sources = {feed: reading.source for feed, reading in readings.items()}
     return Book(settings, as_of, {**checks.tables, **from_store.tables}, checks, from_store.earlier.view(), sources)

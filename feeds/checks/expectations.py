@@ -1,4 +1,8 @@
-"""Running a feed's suite, and the bank's own expectations, through Great Expectations."""
+"""Running a feed's suite, and the bank's own expectations.
+
+A flow runs the suite through Great Expectations. Whatever a user waits for runs the same rules in pandas, and so
+imports that library only for a bank's own expectations.
+"""
 
 import logging
 import threading
@@ -44,17 +48,17 @@ def library() -> ModuleType:
     return great_expectations
 
 
-def run_expectations(reading: Reading) -> Reading:
+def run_expectations(reading: Reading, by_library: bool) -> Reading:
     """The reading with a fault for each rule that failed, and the counts among its facts."""
     if reading.table is None:
         return reading
     table = reading.table.reset_index(drop=True)
     standard_rules = suite(reading.feed, reading.contract, list(table.columns))
     own_rules = reading.options.expectations
-    if len(standard_rules) > _MOST_RULES:
-        failures = list(_run_plainly(standard_rules, table))
-    else:
+    if by_library and len(standard_rules) <= _MOST_RULES:
         failures = _run(standard_rules, _text_as_codes(table, standard_rules), reading.feed)
+    else:
+        failures = list(_run_plainly(standard_rules, table))
     problems = [_problem(failure, table, failure.rule.columns[0]) for failure in failures]
     problems += [problem for expectation in own_rules for problem in _check_own_rule(expectation, reading)]
     counts = ExpectationCounts(run=len(standard_rules) + len(own_rules), failed=len(problems))
@@ -63,7 +67,7 @@ def run_expectations(reading: Reading) -> Reading:
 
 
 def check_plainly(reading: Reading) -> Iterator[Problem]:
-    """The contract's suite in pandas alone, for a few what-if rows that should not wait for the library's import."""
+    """The contract's suite without the bank's own expectations, for the few rows of a what-if."""
     table = reading.table
     assert table is not None
     for failure in _run_plainly(suite(reading.feed, reading.contract, list(table.columns)), table):
@@ -80,7 +84,7 @@ def _run_plainly(rules: list[Rule], table: pd.DataFrame) -> Iterator[_Failure]:
         elif rule.name == "choice":
             bad = cells.notna() & ~cells.isin(rule.arguments["value_set"])
         else:
-            bad = cells.notna() & table.duplicated(rule.columns, keep=False)
+            bad = table[rule.columns].notna().any(axis=1) & table.duplicated(rule.columns, keep=False)
         if bad.any():
             yield _Failure(rule, was_run=True, bad_rows=np.flatnonzero(bad).tolist(), observed=None)
 

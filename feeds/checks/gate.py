@@ -48,15 +48,20 @@ class _Admitted:
 
 
 def validate(
-    readings: Readings, as_of: date, previous: Mapping[str, FeedFacts], standardised: bool = False
+    readings: Readings,
+    as_of: date,
+    previous: Mapping[str, FeedFacts],
+    standardised: bool = False,
+    by_library: bool = False,
 ) -> Result[Quality]:
     """The clean tables and each feed's facts, or `Rejected` with every error. `previous` is the last run's facts.
 
-    With `standardised` the positions need to be fit for that charge alone.
+    With `standardised` the positions need to be fit for that charge alone. `by_library` runs the suites through
+    Great Expectations.
     """
     for reading in readings.values():
         _check_graded_rules(reading.settings)
-    readings = {feed: run_expectations(reading) for feed, reading in readings.items()}
+    readings = {feed: run_expectations(reading, by_library) for feed, reading in readings.items()}
     readings, curves = _with_curves_checked(readings, as_of, standardised)
     fx = readings["fx"].table if "fx" in readings else None
     feeds = {feed: _admit(reading, fx, as_of, previous.get(feed)) for feed, reading in readings.items()}
