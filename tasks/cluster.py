@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 
-def simulate_chunk(job: Job, paths: range, source_sha256: str) -> Paths:
+def simulate_chunk(job: Job, paths: range, source_sha256: str) -> list[Paths]:
     if code_version()["sha256"] != source_sha256:
         raise ConfigError("A Dask worker runs another version of Ballast. Install the same one everywhere.")
     return job.losses(paths)
@@ -35,7 +35,7 @@ def spread_over(settings: Compute) -> Spread | None:
 
     refusals: list[BallastError] = []  # once one calculation has waited in vain, the run's others do not
 
-    def spread(job: Job, chunks: list[range]) -> Iterator[Paths]:
+    def spread(job: Job, chunks: list[range]) -> Iterator[list[Paths]]:
         if refusals:
             raise refusals[0]
         source_sha256 = code_version()["sha256"]
@@ -62,7 +62,7 @@ def spread_over(settings: Compute) -> Spread | None:
     return spread
 
 
-def _result(future: "Future[Paths]", client: "Client", settings: Compute) -> Paths:
+def _result(future: "Future[list[Paths]]", client: "Client", settings: Compute) -> list[Paths]:
     """Dask itself would wait for a worker for ever."""
     idle_since = None
     while True:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ballast.analysis.progress import runner_for
 from ballast.analysis.resimulation import Simulated
-from ballast.models.engine.simulation import Job
+from ballast.models.engine.sampling import draws_in_parts
 from ballast.models.engine.tail import TailYears, tail_outcomes
 from ballast.models.irc.portfolio import Portfolio
 from ballast.schemas.records.stress import TailDefaulter, TailYear
@@ -30,7 +30,7 @@ def tail_year(base: Simulated, settings: Settings) -> TailYear:
     tail = base.losses(joint).tail(None, settings.irc.confidence)
     tail = TailYears(tail.paths, tail.shares / (tail.shares.sum() or 1))
 
-    draws = Job.of(legs, portfolio.sampling).draws(tail.paths)
+    draws = draws_in_parts(legs.factors, portfolio.sampling, tail.paths)
     factors = np.concatenate([drawn.factors for _, drawn in draws], axis=2)  # (factors, slots, paths)
     over_the_year = pd.Series((factors[:, -1] * tail.shares).sum(axis=1), list(legs.factors.names))
     first_factors_quarters = np.sort(factors[0, :4], axis=0)

@@ -19,7 +19,8 @@ from ballast.models.credit.loadings import OwnLoadings
 from ballast.models.credit.own_grids import TailFactor
 from ballast.models.credit.segments import POOLED, Segments, segments_of
 from ballast.models.distribution import LossDistribution
-from ballast.models.engine.kernel import NORMAL_CDF, run_loans
+from ballast.models.engine.kernels.loans import run_loans
+from ballast.models.engine.kernels.normal_cdf import NORMAL_CDF
 from ballast.models.engine.sampling import Sampling, draws_in_parts, name_keys, normals
 from ballast.models.engine.simulation import Runner
 from ballast.models.engine.tail import TailYears, around_quantile, near_quantile

@@ -16,7 +16,7 @@ from scipy import fft
 from scipy.special import ndtr
 
 from ballast.models.distribution import LossDistribution
-from ballast.models.engine.kernel import multiply_transforms
+from ballast.models.engine.kernels.transforms import multiply_transforms
 from ballast.models.engine.legs import SCHEDULE_MONTHS, SCHEDULE_PERIODS, Legs, Schedule
 from ballast.models.engine.sampling import Sampling
 from ballast.models.engine.simulation import Runner

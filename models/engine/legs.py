@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from ballast.models.engine import student_factors
-from ballast.models.engine.kernel import LANE, RECOVERY_GRID, SCHEDULES
+from ballast.models.engine.kernels.returns import RECOVERY_GRID
+from ballast.models.engine.periods import SCHEDULES
 from ballast.models.engine.sampling import FactorSet, Sampling, student_scale
 
 
 class Schedule(IntEnum):
-    """The ways in which a year is cut into periods, in the order of the kernel's SCHEDULES."""
+    """The ways in which a year is cut into periods, in the order of SCHEDULES."""
 
     QUARTERS = 0
     HALVES = 1
@@ -108,25 +109,6 @@ class Legs:
         else:
             distance = -stdtrit(nu, tail)
         return np.where(tail > 0, distance, np.inf) * np.where(below < above, -1, 1)
-
-    def for_kernel(self, sampling: Sampling) -> tuple[np.ndarray, ...]:
-        """The arrays in the kernel's types, with states that are never reached filling its last lane."""
-        padding = -self.losses.shape[1] % LANE
-        thresholds = np.sort(self.thresholds(sampling), axis=1)
-        thresholds = np.pad(thresholds, ((0, 0), (0, padding + 1)), constant_values=np.inf)
-        migrates = (self.losses * self.probabilities)[:, 1:].any(axis=1)
-        typed = (
-            (self.keys, np.uint32),
-            (self.schedule, np.int64),
-            (self.correlation, np.float64),
-            (self.factor_index, np.int64),
-            (self.factor_weight, np.float32),
-            (thresholds, np.float32),
-            (np.pad(self.losses, ((0, 0), (0, padding))), np.float64),
-            (migrates, np.bool_),
-            (self.window, np.float64),
-        )
-        return tuple(np.array(array, kind, order="C") for array, kind in typed)
 
     def outcome_losses(self) -> np.ndarray:
         """Shaped (legs, outcomes)."""

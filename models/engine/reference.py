@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from ballast.models.engine.kernel import HAAR, RECOVERY_GRID, SCHEDULES, SLOTS
+from ballast.models.engine.kernels.returns import RECOVERY_GRID
 from ballast.models.engine.legs import Legs
+from ballast.models.engine.periods import HAAR, SCHEDULES, SLOTS
 from ballast.models.engine.sampling import Sampling, draw_paths
 
 

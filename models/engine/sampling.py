@@ -14,7 +14,8 @@ import numpy as np
 import scipy  # its subpackages load on first use, which keeps a what-if quick
 from scipy.special import chdtri, ndtr
 
-from ballast.models.engine.kernel import BLOCK, HAAR, SLOT_WEIGHTS, SLOTS, add_weighted_rows, fill_factors
+from ballast.models.engine.kernels.draws import BLOCK, add_weighted_rows, fill_factors
+from ballast.models.engine.periods import HAAR, SLOT_WEIGHTS, SLOTS
 
 _TURBULENCE_RANGE = (-7.5, 12)  # of the normal draw behind the Student-t copula's scale
 _FACTOR_VALUES = 4_000_000  # factors × paths drawn at once, which bounds a thread's memory

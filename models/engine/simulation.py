@@ -1,17 +1,20 @@
 """Running the kernel over a book's paths, on this machine's cores or elsewhere."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
 import numpy as np
 
-from ballast.models.engine import kernel
+from ballast.models.engine.kernels.losses import add_losses, scratch_for
+from ballast.models.engine.kernels.normal_cdf import NORMAL_CDF
 from ballast.models.engine.legs import Legs
+from ballast.models.engine.packing import Packed, Runs, Shortcuts, pack_together
 from ballast.models.engine.paths import Paths
-from ballast.models.engine.sampling import Draws, Sampling, draws_in_parts
+from ballast.models.engine.periods import SLOTS
+from ballast.models.engine.sampling import FactorSet, Sampling, draws_in_parts
 from ballast.schemas.errors import NotEnoughMemory
 
 Item = TypeVar("Item")
@@ -24,47 +27,44 @@ _WORKING_BYTES = 2**29  # for threads, the compiler and the chunks in hand
 
 @dataclass(frozen=True)
 class Job:
-    """Legs in the kernel's form. A job is self-contained, so it can be sent to another machine."""
+    """Books on the same factors, in the kernel's form. It is self-contained, and can go to another machine."""
 
-    legs: Legs
+    factors: FactorSet
     sampling: Sampling
-    arrays: tuple[np.ndarray, ...]
+    buckets: list[list[int]]  # of each book
+    legs: Packed
+    runs: Runs
+    shortcuts: Shortcuts
 
     @classmethod
-    def of(cls, legs: Legs, sampling: Sampling) -> Self:
-        return cls(legs, sampling, legs.for_kernel(sampling))
+    def of(cls, books: Sequence[Legs], sampling: Sampling) -> Self:
+        return cls(books[0].factors, sampling, [legs.buckets for legs in books], *pack_together(books, sampling))
 
-    def draws(self, paths: np.ndarray) -> Iterator[tuple[slice, Draws]]:
-        """The draws of these paths, a part at a time."""
-        return draws_in_parts(self.legs.factors, self.sampling, paths)
+    def blank_paths(self, count: int) -> list[Paths]:
+        """For each book. Only a book that is simulated alone has its first periods."""
+        weights, books = np.zeros(count), []
+        for buckets in self.buckets:
+            first_periods = {bucket: np.zeros(count) for bucket in buckets if len(self.buckets) == 1}
+            books.append(Paths(weights, {bucket: np.zeros(count) for bucket in buckets}, first_periods))
+        return books
 
-    def _run(self, drawn: Draws, out: np.ndarray, weights: np.ndarray, tally: np.ndarray) -> None:
-        draws = drawn.for_kernel()
-        recoveries = np.array(self.legs.recoveries, float, order="C")
-        kernel.run_legs(draws, self.arrays, recoveries, float(self.sampling.lgd_correlation), out, weights, tally)
-
-    def losses(self, paths: range) -> Paths:
-        losses = _blank_paths(self.legs, len(paths))
-        for part, drawn in self.draws(np.arange(paths.start, paths.stop)):
-            by_slot = np.zeros((len(kernel.SLOTS), len(drawn.weights)))
-            self._run(drawn, by_slot, np.empty(0), np.empty((0, 0)))
-            losses.weights[part] = drawn.weights
-            for bucket, year in losses.years.items():
-                slots = _BUCKET_SLOTS[bucket]
-                losses.first_periods[bucket][part] = by_slot[slots[0]]
-                for slot in slots:
-                    year[part] += by_slot[slot]
-        return losses
-
-    def outcomes(self, paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """How often each leg meets each outcome on these paths, by weight."""
-        tally = np.zeros(self.legs.outcome_losses().shape)
-        for part, drawn in self.draws(paths):
-            self._run(drawn, np.empty((0, 0)), weights[part], tally)
-        return tally
+    def losses(self, paths: range) -> list[Paths]:
+        books, tie = self.blank_paths(len(paths)), float(self.sampling.lgd_correlation)
+        room = scratch_for(len(self.shortcuts.leg_of_kind))
+        for part, drawn in draws_in_parts(self.factors, self.sampling, np.arange(paths.start, paths.stop)):
+            by_slot = np.zeros((len(books), len(SLOTS), len(drawn.weights)))
+            add_losses(drawn.for_kernel(), self.legs, self.runs, self.shortcuts, tie, NORMAL_CDF, room, by_slot)
+            for book, losses in zip(books, by_slot):
+                book.weights[part] = drawn.weights
+                for bucket, year in book.years.items():
+                    for slot in _BUCKET_SLOTS[bucket]:
+                        year[part] += losses[slot]
+                for bucket, first_period in book.first_periods.items():
+                    first_period[part] = losses[_BUCKET_SLOTS[bucket][0]]
+        return books
 
 
-Spread = Callable[[Job, list[range]], Iterable[Paths]]
+Spread = Callable[[Job, list[range]], Iterable[list[Paths]]]
 """Computes a job's chunks of paths elsewhere, and yields them in order."""
 
 
@@ -108,23 +108,25 @@ class Runner:
 IN_PROCESS = Runner()
 
 
-def _blank_paths(legs: Legs, count: int) -> Paths:
-    years = {bucket: np.zeros(count) for bucket in legs.buckets}
-    return Paths(np.zeros(count), years, {bucket: np.zeros(count) for bucket in years})
-
-
 def simulate(legs: Legs, sampling: Sampling, runner: Runner) -> Paths:
     """The legs' losses on every path."""
-    job = Job.of(legs, sampling)
+    return simulate_together([legs], sampling, runner)[0]
+
+
+def simulate_together(books: Sequence[Legs], sampling: Sampling, runner: Runner) -> list[Paths]:
+    """The same for several books on the same factors, with each name's random numbers drawn once for them all."""
+    job = Job.of(books, sampling)
     chunks = runner.chunks(sampling.paths)
     pieces = runner.spread(job, chunks) if runner.spread else runner.map(job.losses, chunks)
-    paths = _blank_paths(legs, sampling.paths)
-    for chunk, piece in zip(chunks, pieces, strict=True):
+    simulated = job.blank_paths(sampling.paths)
+    for chunk, of_each_book in zip(chunks, pieces, strict=True):
         part = slice(chunk.start, chunk.stop)
-        paths.weights[part] = piece.weights
-        for bucket in paths.years:
-            paths.years[bucket][part] = piece.years[bucket]
-            paths.first_periods[bucket][part] = piece.first_periods[bucket]
+        for paths, piece in zip(simulated, of_each_book, strict=True):
+            paths.weights[part] = piece.weights
+            for bucket, year in piece.years.items():
+                paths.years[bucket][part] = year
+            for bucket, first_period in piece.first_periods.items():
+                paths.first_periods[bucket][part] = first_period
         if runner.progress:
             runner.progress(chunk.stop, sampling.paths)
-    return paths
+    return simulated

@@ -6,7 +6,7 @@ Given s, X is normal with variance ρ·s² + 1 − ρ. Its law has no closed for
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ballast.models.engine.kernel import RECOVERY_GRID
+from ballast.models.engine.kernels.returns import RECOVERY_GRID
 from ballast.models.engine.sampling import student_scale
 
 _NODES = np.linspace(-7.5, 7.5, 121)  # of the normal draw behind s

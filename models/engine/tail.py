@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ballast.models.distribution import LossDistribution
+from ballast.models.engine.kernels.outcomes import count_outcomes
 from ballast.models.engine.legs import Legs
-from ballast.models.engine.sampling import Sampling
-from ballast.models.engine.simulation import Job, Runner
+from ballast.models.engine.packing import pack
+from ballast.models.engine.sampling import Sampling, draws_in_parts
+from ballast.models.engine.simulation import Runner
 
 MOST_PATHS = 20_000
 _WINDOW = 1.3  # a path is near the quantile while its tail probability is within this factor of the quantile's
@@ -54,7 +56,11 @@ def tail_outcomes(legs: Legs, sampling: Sampling, years: TailYears, runner: Runn
     """
 
     def replay(rows: np.ndarray) -> np.ndarray:
-        return Job.of(legs.take(rows), sampling).outcomes(years.paths, years.shares)
+        own = legs.take(rows)
+        packed, tally = tuple(pack(own, sampling)), np.zeros(own.outcome_losses().shape)
+        for part, drawn in draws_in_parts(legs.factors, sampling, years.paths):
+            count_outcomes(drawn.for_kernel(), packed, float(sampling.lgd_correlation), years.shares[part], tally)
+        return tally
 
     groups = np.array_split(np.arange(len(legs)), runner.workers)
     return np.vstack(list(runner.map(replay, groups)))

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtr
 
-from ballast.models.engine.kernel import RECOVERY_GRID
+from ballast.models.engine.kernels.returns import RECOVERY_GRID
 from ballast.models.frames import numbers, texts
 from ballast.models.irc.maturities import FLAT
 from ballast.models.pricing.prices import Default

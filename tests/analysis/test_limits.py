@@ -18,7 +18,7 @@ from ballast.models.engine.simulation import Runner
 from ballast.schemas import ConfigError, DataError
 
 KERNEL = """
-from ballast.models.engine.kernel import random_bits
+from ballast.models.engine.kernels.draws import random_bits
 print(random_bits(1, 2, 3, 4), len(random_bits.stats.cache_hits))
 """
 

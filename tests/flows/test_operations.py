@@ -287,7 +287,7 @@ def test_dask_gives_the_same_figures_with_a_worker_killed_mid_run(bank, server, 
 
 def test_a_read_only_install_works_and_compiled_code_is_kept_between_runs(tmp_path):
     """The kernel's file alone, loaded where numba has a cache folder and where it has none."""
-    source = (ROOT / "models/engine/kernel.py").read_text()
+    source = (ROOT / "models/engine/kernels/draws.py").read_text()
     code = "import json, kernel, numpy; f = kernel.normal_from_bits\n"
     code += "print(json.dumps([float(f(numpy.uint32(2**31))), len(f.stats.cache_hits)]))"
 

@@ -10,10 +10,12 @@ from scipy import stats
 from scipy.special import ndtri
 
 from ballast.models import LossDistribution
-from ballast.models.engine import kernel, reference
+from ballast.models.engine import reference
 from ballast.models.engine.differences import add_changes, difference
 from ballast.models.engine.exact import exact_distribution
+from ballast.models.engine.kernels.draws import normal_from_bits
 from ballast.models.engine.paths import side_by_side
+from ballast.models.engine.periods import HAAR
 from ballast.models.engine.sampling import FactorSet, Sampling, draw_paths, name_keys, normals, path_words
 from ballast.models.engine.simulation import Runner, simulate
 from ballast.models.irc.portfolio import build_portfolio
@@ -30,12 +32,12 @@ def portfolio(positions, **settings):
 def test_the_fast_normal_is_the_inverse_normal_even_in_the_far_tail():
     bits = np.unique(np.geomspace(1, 2**32 - 1, 20_000).astype(np.uint32))
     wanted = ndtri(((bits >> 1) + 0.5) / 2**32) * np.where(bits & 1, 1, -1)
-    assert np.abs([kernel.normal_from_bits(word) for word in bits] - wanted).max() < 3e-6
+    assert np.abs([normal_from_bits(word) for word in bits] - wanted).max() < 3e-6
 
 
 def test_draws_are_normal_and_independent_across_issuers_paths_and_quarters():
     paths, words = 100_000, path_words(1, np.arange(100_000))
-    draws = np.vstack([kernel.HAAR.T @ normals(words, key) for key in name_keys(map(str, range(30)), b"issuer")])
+    draws = np.vstack([HAAR.T @ normals(words, key) for key in name_keys(map(str, range(30)), b"issuer")])
     assert stats.kstest(draws.ravel()[::7], "norm").pvalue > 1e-3
     lagged = np.vstack(
         [draws, np.roll(draws[:8], 1, axis=1), normals(path_words(2, np.arange(paths)), name_keys(["0"], b"issuer")[0])]

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
 from typing import TypeVar, cast
 
 from numba import njit
@@ -9,9 +11,16 @@ from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(__file__).parents[1] / "periods.py"]
+_ALL_KERNELS = sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()
+
 
 class _ForgivingCache(FunctionCache):
     """A damaged file, as a power cut leaves, can fail with any error at all. The kernel is then compiled again."""
+
+    def _index_key(self, sig: object, codegen: object) -> tuple[object, ...]:
+        """numba watches a kernel's own file, and would miss a change in another that it calls."""
+        return (*super()._index_key(sig, codegen), _ALL_KERNELS)
 
     def load_overload(self, sig: object, target_context: object) -> object:
         try:
@@ -27,7 +36,17 @@ class _ForgivingCache(FunctionCache):
 
 
 def compiled(function: Function) -> Function:
-    kernel = njit(function, nogil=True, error_model="numpy")
+    return _kernel(function)
+
+
+def uncounted(function: Function) -> Function:
+    """For the hottest kernels, which make no array. A view then costs no count of references, and a call no copy of
+    its arguments."""
+    return _kernel(function, _nrt=False, forceinline=True)
+
+
+def _kernel(function: Function, **options: bool) -> Function:
+    kernel = njit(function, nogil=True, error_model="numpy", **options)
     with suppress(RuntimeError):  # no writable folder for the cache: compile in every process
         kernel._cache = _ForgivingCache(function)
     return cast(Function, kernel)
