@@ -78,6 +78,9 @@ class LossDistribution:
         stretch, and one more tail path of ordinary weight is allowed for, since such paths are rare and weigh most."""
         if not self.draws:
             return 0.0
+        return float(self.slope(level) * np.hypot(self._tail_error(level), 1 / self.draws) / (1 - level))
+
+    def slope(self, level: float) -> float:
+        """How far the quantile rises as the logarithm of the tail's probability falls by one."""
         tail = 1 - level
-        slope = (self.quantile(1 - tail / 2) - self.quantile(1 - min(4 * tail, 1))) / np.log(8)
-        return float(slope * np.hypot(self._tail_error(level), 1 / self.draws) / tail)
+        return float((self.quantile(1 - tail / 2) - self.quantile(1 - min(4 * tail, 1))) / np.log(8))

@@ -213,6 +213,9 @@ class Irc(Factors):
         "letter", "A notch that the matrix lacks takes its letter's PD, or one between the letters'"
     )
     aggregation: Literal["joint", "sum"] = _setting("joint", "Quantile of the summed loss, or sum of the buckets'")
+    contributions: Literal["conditional", "counted"] = _setting(
+        "conditional", "From each name's chances in the tail years, or from its drawn outcomes, which is noisier"
+    )
     in_ec: Literal["simulated", "scaled", "literal"] = _setting("simulated", "How IRC enters economic capital")
     r: Exponent | None = _setting(None, "Pins r for `scaled` and `literal`; else `market.r`, else simulated")
     pd_floor: Floor = _setting(0.0001, "Lowest one-year PD")

@@ -10,7 +10,7 @@ from ballast.schemas.records.quality import Finding
 from ballast.schemas.stored import Manifest
 
 # The settings that version 1.0 did not have, at the values that give its behaviour.
-_IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata"}
+_IRC_OF_1_0 = {"recovery_on": "value", "split_horizons": "separate", "maturing": "pro_rata", "contributions": "counted"}
 _CREDIT_OF_1_0 = {
     "simulation": "classic",
     "own_loadings": False,

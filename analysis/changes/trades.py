@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from ballast.analysis.books.book import Book, with_table
@@ -11,9 +12,8 @@ from ballast.analysis.daily.irc import paths_of
 from ballast.analysis.progress import runner_for
 from ballast.analysis.resimulation import Simulated, resimulate
 from ballast.models.engine.differences import add_changes, difference
-from ballast.models.engine.tail import RememberedReplay, Replay, tail_outcomes
-from ballast.models.frames import is_among, sum_by
-from ballast.models.irc.contributions import capital_by_position
+from ballast.models.frames import is_among, sum_by, texts
+from ballast.models.irc.contributions import Attribution
 from ballast.models.irc.groups import group_keys
 from ballast.models.irc.measures import Losses, expected_by_bucket, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
@@ -36,7 +36,6 @@ class SimulatedBook:
 
     def __init__(self, book: Book, base: Result[IncrementalRiskCharge]) -> None:
         self._book, self._base, self._paths = book, base, paths_of(base)
-        self._replay = RememberedReplay(self._paths.weights)
 
     @cached_property
     def _whole(self) -> Portfolio:
@@ -61,7 +60,7 @@ class SimulatedBook:
             )
             losses = whole.losses(settings)
             irc = irc_measures(losses, settings)
-            desk_ec = sum_by(self._shares(whole.portfolio, losses, irc), "desk", "ec") if by_desk else None
+            desk_ec = self._by_desk([whole.portfolio], losses, irc) if by_desk else None
             return AfterTrades(irc, desk_ec, added_exposure, default_loss, warnings)
 
         runner = runner_for(settings)
@@ -70,17 +69,15 @@ class SimulatedBook:
         irc = irc_measures(losses, settings)
         desk_ec = None
         if by_desk:
-            held = self._shares(self._whole, losses, irc, self._replay)
-            untouched = held[~is_among(held["position_id"], old.positions["position_id"])]
-            desk_ec = sum_by(pd.concat([untouched, self._shares(new, losses, irc)]), "desk", "ec")
+            is_touched = is_among(self._whole.positions["position_id"], old.positions["position_id"])
+            desk_ec = self._by_desk([self._whole.without(np.asarray(is_touched)), new], losses, irc)
         return AfterTrades(irc, desk_ec, added_exposure, default_loss, warnings)
 
-    def _shares(
-        self, portfolio: Portfolio, losses: Losses, irc: IrcMeasures, replay: Replay = tail_outcomes
-    ) -> pd.DataFrame:
+    def _by_desk(self, parts: list[Portfolio], losses: Losses, irc: IrcMeasures) -> dict[str, float]:
         settings = self._book.settings
-        ec = capital_by_position(portfolio, losses, irc, settings, runner_for(settings), replay)
-        return portfolio.positions.filter(["position_id", "desk"]).assign(ec=ec)
+        ec = Attribution(parts, losses, runner_for(settings)).of_capital(irc, settings)[0]
+        desks = pd.concat([texts(part.positions, "desk") for part in parts], ignore_index=True)
+        return sum_by(pd.DataFrame({"desk": desks, "ec": ec}), "desk", "ec")
 
     def _expected_after(self, old: Portfolio, new: Portfolio) -> dict[int, float]:
         """The expected loss of each bucket that still holds a position."""

@@ -12,5 +12,7 @@ SLOTS = [period for schedule in SCHEDULES for period in schedule]
 WHOLE_YEAR_SLOT = len(SLOTS) - 1
 FIRST_SLOT = np.cumsum([0, *map(len, SCHEDULES)])
 SLOT_WEIGHTS = np.array([HAAR[:, q : q + n].sum(axis=1) / np.sqrt(n) for q, n in SLOTS], np.float32)
+_COVERS = np.array([[first <= quarter < first + n for quarter in range(4)] for first, n in SLOTS], float)
+SLOT_OVERLAP = _COVERS @ _COVERS.T / np.sqrt(np.outer(*[_COVERS.sum(axis=1)] * 2))  # the correlation of their shocks
 SLOT_QUARTER = np.array([first for first, _ in SLOTS])  # the quarter in which each period begins
 DRAWS_NEEDED = np.array([4, 2, 4, 4, 1])  # by schedule

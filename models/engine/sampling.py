@@ -83,6 +83,11 @@ def path_words(seed: int, paths: np.ndarray) -> np.ndarray:
     return np.stack([words.astype(np.uint32), (words >> np.uint64(32)).astype(np.uint32)], axis=1)
 
 
+def path_lots(seed: int, paths: np.ndarray) -> np.ndarray:
+    """A uniform number for each path, which has nothing to do with its draws."""
+    return _scramble(_seed_word(-1 - seed) + paths.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)) / 2.0**64
+
+
 def normals(words: np.ndarray, key: np.ndarray) -> np.ndarray:
     """A name's four Haar draws on each path, shaped (4, paths)."""
     return _normals_of(words, key[None])[0]

@@ -1,6 +1,5 @@
 """The years at a quantile, and what each name does in them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,10 @@ from ballast.models.engine.packing import pack
 from ballast.models.engine.sampling import Sampling, draws_in_parts
 from ballast.models.engine.simulation import Runner
 
-MOST_PATHS = 20_000
+_MOST_COUNTED = 20_000
 _WINDOW = 1.3  # a path is near the quantile while its tail probability is within this factor of the quantile's
 _ENOUGH_TIES = 500
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -25,16 +25,22 @@ class TailYears:
     shares: np.ndarray
 
 
-def near_quantile(losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution) -> TailYears:
-    """The paths that stand for the years at a quantile: those near it, or those that equal it if many do."""
+def near_quantile(
+    losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution, classic: bool = True
+) -> TailYears:
+    """The paths that stand for the years at a quantile: those near it, or those that equal it if most do.
+
+    The `classic` choice takes those that equal it as soon as they are many, and no more paths than are quickly counted.
+    """
     if not distribution.draws:  # an exact law's quantile need not be among the paths
         distribution = LossDistribution.from_sample(losses, weights)
-    chosen = np.isclose(losses, distribution.quantile(level), rtol=1e-9, atol=0)
-    if chosen.sum() < _ENOUGH_TIES:
-        low = distribution.quantile(1 - (1 - level) * _WINDOW)
-        high = distribution.quantile(1 - (1 - level) * (1 / _WINDOW))
-        chosen = (losses >= low) & (losses <= high)
-    paths = np.flatnonzero(chosen)[:MOST_PATHS]
+    low = distribution.quantile(1 - (1 - level) * _WINDOW)
+    high = distribution.quantile(1 - (1 - level) * (1 / _WINDOW))
+    slack = 0 if classic else _ROUNDING * max(abs(low), abs(high))
+    near = np.flatnonzero((losses >= low - slack) & (losses <= high + slack))
+    ties = np.flatnonzero(np.isclose(losses, distribution.quantile(level), rtol=_ROUNDING, atol=0))
+    are_most = classic or weights[ties].sum() >= weights[near].sum() / 2
+    paths = (ties if len(ties) >= _ENOUGH_TIES and are_most else near)[: _MOST_COUNTED if classic else None]
     return TailYears(paths, weights[paths] / weights[paths].sum())
 
 
@@ -64,32 +70,3 @@ def tail_outcomes(legs: Legs, sampling: Sampling, years: TailYears, runner: Runn
 
     groups = np.array_split(np.arange(len(legs)), runner.workers)
     return np.vstack(list(runner.map(replay, groups)))
-
-
-Replay = Callable[[Legs, Sampling, TailYears, Runner], np.ndarray]
-
-
-class RememberedReplay:
-    """As `tail_outcomes`, for one book that is asked about many sets of nearly the same years.
-
-    Outcomes are sums over paths. So after the first set only the paths that came or went are replayed.
-    """
-
-    def __init__(self, weights: np.ndarray) -> None:
-        self._weights = weights
-        self._first: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}  # by buckets: paths, and their sum
-
-    def __call__(self, legs: Legs, sampling: Sampling, years: TailYears, runner: Runner) -> np.ndarray:
-        def total(paths: np.ndarray, signs: np.ndarray | float = 1.0) -> np.ndarray:
-            return tail_outcomes(legs, sampling, TailYears(paths, signs * self._weights[paths]), runner)
-
-        buckets = tuple(legs.buckets)
-        if buckets not in self._first:
-            self._first[buckets] = years.paths, total(years.paths)
-        first, sums = self._first[buckets]
-        moved = np.setxor1d(first, years.paths)
-        if len(moved) >= len(years.paths):
-            sums = total(years.paths)
-        elif len(moved):
-            sums = sums + total(moved, np.where(np.isin(moved, first), -1.0, 1.0))
-        return sums * years.shares.sum() / self._weights[years.paths].sum()

@@ -10,7 +10,7 @@ from ballast.models.engine.paths import Paths
 from ballast.models.engine.simulation import IN_PROCESS, Runner, simulate
 from ballast.models.frames import sum_by
 from ballast.models.irc.adjustments import adjustments_of
-from ballast.models.irc.contributions import break_down, capital_by_position
+from ballast.models.irc.contributions import break_down
 from ballast.models.irc.diagnostics import matrix_error, matrix_warning, quantile_curves, round_trips
 from ballast.models.irc.measures import charge_warnings, check_engine, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio, build_portfolio
@@ -34,9 +34,8 @@ def irc_from_paths(
     irc = settings.irc
     losses = loss_distributions(portfolio, paths, irc, runner)
     measures = irc_measures(losses, settings)
-    breakdown = break_down(portfolio, losses, irc.confidence, runner)
-    capital = capital_by_position(portfolio, losses, measures, settings, runner)
-    positions = breakdown.positions.assign(ec=capital)
+    breakdown = break_down(portfolio, losses, irc.confidence, runner, capital=(measures, settings))
+    positions = breakdown.positions
     trips = round_trips(portfolio)
     adjustments = adjustments_of(portfolio.positions, portfolio.excluded, portfolio.matrices, irc)
     charge = IncrementalRiskCharge(
@@ -54,6 +53,7 @@ def irc_from_paths(
         **vars(adjustments.record),
         mode=irc.mode,
         desk_ec=sum_by(positions, "desk", "ec"),
+        desk_ec_errors=None if losses.counted else breakdown.errors_by("desk", "ec"),
         matrix_error=None if trips is None else matrix_error(trips),
     )
     tables = {"positions": positions, "issuers": breakdown.issuers, "excluded": breakdown.excluded}

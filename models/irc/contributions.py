@@ -1,108 +1,167 @@
 """Who bears a charge, by Euler's rule:
 
-    contribution = E[the position's loss | the book's loss is at its quantile]
+    contribution to the quantile  = E[the position's loss | the book's loss is at its quantile]
+    contribution to the shortfall = E[the position's loss | the book's loss is in the tail beyond it]
 
-The mean is taken over the simulated years near the quantile and scaled, so contributions add up to the charge.
-A hedge's is negative.
+The first mean is taken over the simulated years near the quantile. Each set adds up to its figure, and a hedge's
+contribution is negative.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from ballast.models.engine.batches import BATCHES, standard_error
 from ballast.models.engine.simulation import Runner
-from ballast.models.engine.tail import Replay, tail_outcomes
 from ballast.models.frames import UNASSIGNED, sum_by, texts
 from ballast.models.irc.measures import Group, Losses
 from ballast.models.irc.portfolio import LossByCause, Portfolio
+from ballast.models.irc.tail_outcomes import GroupTail, Outcomes
 from ballast.models.irc.trading_book import IN_DEFAULT
-from ballast.schemas.records.irc import Contributions, IrcMeasures, LossCause
+from ballast.schemas.records.irc import Contributions, IrcMeasures, LossCause, Split
 from ballast.schemas.settings import Settings
 
 _FACTS = ["position_id", "issuer", "instrument", "rating", "bucket", "pd", "correlation", "value", "jump_to_default"]
 _ISSUER_FACTS = ("rating", "sector", "region", "pd", "correlation")
-_ISSUER_SUMS = ("value", "jump_to_default", "expected_loss", "contribution")
+_ISSUER_SUMS = ("value", "jump_to_default", "expected_loss")
+_ISSUERS_LISTED = 10
+
+
+class Attribution:
+    """The positions' shares of a book's figures, as estimates (`engine.batches`) shaped (rows, positions).
+
+    The book may come in several parts, whose positions then follow one another.
+    """
+
+    def __init__(self, parts: Sequence[Portfolio], losses: Losses, runner: Runner) -> None:
+        self._parts, self._losses = parts, losses
+        self._tails: dict[Group, GroupTail] = {}
+        for group in losses.groups:
+            if held := [legs for part in parts if len(legs := part.legs.in_bucket(group))]:
+                self._tails[group] = GroupTail(held, parts[0].sampling, losses, group, runner)
+
+    def of_charge(self, level: float, by_bucket: bool = False) -> LossByCause:
+        """A group whose quantile is a gain is not charged, and its positions bear nothing."""
+        return self._by_position(self._losses.charged_groups(level), lambda tail: tail.at_quantile(level, by_bucket))
+
+    def of_shortfall(self, level: float) -> np.ndarray:
+        return self._by_position(self._losses.groups, lambda tail: tail.in_shortfall(level)).total
+
+    def of_capital(self, measures: IrcMeasures, settings: Settings) -> np.ndarray:
+        """Each bucket's positions add up to its row of the capital table."""
+        if measures.ec and measures.in_ec != "simulated":
+            return self.of_charge(settings.irc.confidence, by_bucket=True).total * measures.ec / measures.value
+        groups = self._losses.groups if measures.ec else []
+        in_the_tail = self._by_position(
+            groups, lambda tail: tail.at_quantile(settings.confidence, by_bucket=True)
+        ).total
+        return in_the_tail - np.concatenate([part.expected.total for part in self._parts]) if groups else in_the_tail
+
+    def _by_position(self, groups: Sequence[Group], outcomes_of: Callable[[GroupTail], Outcomes]) -> LossByCause:
+        rows = 1 if self._losses.counted else 1 + BATCHES
+        outcomes = [np.zeros((rows, *part.legs.outcome_losses().shape)) for part in self._parts]
+        for group in self._tails.keys() & groups:
+            estimates = iter(outcomes_of(self._tails[group]))
+            for part, whole in zip(self._parts, outcomes):
+                in_group = part.legs.bucket == group if group else np.ones(len(part.legs), bool)
+                if in_group.any():
+                    whole[:, in_group] = next(estimates)
+        by_part = [[part.attribute(row) for row in whole] for part, whole in zip(self._parts, outcomes)]
+        return LossByCause(
+            default=np.hstack([[row.default for row in part] for part in by_part]),
+            migration=np.hstack([[row.migration for row in part] for part in by_part]),
+        )
 
 
 @dataclass(frozen=True)
 class Breakdown:
-    """A charge by position, by issuer (largest first) and by cause."""
+    """A charge by position, by issuer (largest first) and by cause. `estimates` are by the name of their column."""
 
     positions: pd.DataFrame
     issuers: pd.DataFrame
     excluded: pd.DataFrame
     default: LossCause
     migration: LossCause
+    estimates: dict[str, np.ndarray]
 
     def contributions(self, by_bucket: bool) -> Contributions:
+        def split(column: str) -> dict[str, dict[str, float]]:
+            units = ["desk", "sector", "rating", *(["bucket"] if by_bucket else [])]
+            return {unit: sum_by(self.positions, unit, column) for unit in units}
+
+        def errors(column: str) -> Split:
+            return Split(
+                **{unit: self.errors_by(unit, column) for unit in split(column)},
+                top_issuers=self._of_top_issuers(f"{column}_error"),
+            )
+
+        if "shortfall_contribution" not in self.estimates:
+            return Contributions(**split("contribution"))
         return Contributions(
-            desk=sum_by(self.positions, "desk", "contribution"),
-            sector=sum_by(self.positions, "sector", "contribution"),
-            rating=sum_by(self.positions, "rating", "contribution"),
-            bucket=sum_by(self.positions, "bucket", "contribution") if by_bucket else None,
+            **split("contribution"),
+            standard_errors=errors("contribution"),
+            shortfall=Split(
+                **split("shortfall_contribution"), top_issuers=self._of_top_issuers("shortfall_contribution")
+            ),
+            shortfall_errors=errors("shortfall_contribution"),
         )
 
+    def errors_by(self, unit: str, column: str) -> dict[str, float]:
+        errors = _errors_by(texts(self.positions, unit, UNASSIGNED), self.estimates[column])
+        return {str(name): float(error) for name, error in errors.items()}
+
     def top_issuers(self) -> dict[str, float]:
-        return sum_by(self.issuers.head(10), "issuer", "contribution")
+        return self._of_top_issuers("contribution")
 
     def issuers_in_default(self) -> list[str]:
         return sorted(set(self.excluded.loc[self.excluded["reason"] == IN_DEFAULT, "issuer"]))
 
+    def _of_top_issuers(self, column: str) -> dict[str, float]:
+        return sum_by(self.issuers.head(_ISSUERS_LISTED), "issuer", column)
 
-def tail_losses(
+
+def break_down(
     portfolio: Portfolio,
     losses: Losses,
-    groups: list[Group],
     level: float,
     runner: Runner,
-    replay: Replay = tail_outcomes,
-) -> LossByCause:
-    """Each position's mean loss in the years at its group's quantile, and 0 outside these groups."""
-    legs = portfolio.legs
-    outcomes = np.zeros(legs.outcome_losses().shape)
-    for group in groups:
-        rows = legs.bucket == group if group else np.ones(len(legs), bool)
-        outcomes[rows] = replay(legs.take(rows), portfolio.sampling, losses.tail(group, level), runner)
-    return portfolio.attribute(outcomes)
+    capital: tuple[IrcMeasures, Settings] | None = None,
+) -> Breakdown:
+    """With `capital`, IRC's economic capital is shared out too."""
+    expected, attribution = portfolio.expected, Attribution([portfolio], losses, runner)
+    tail = attribution.of_charge(level)
+    estimates = {"contribution": tail.total}
+    if not losses.counted:
+        estimates["shortfall_contribution"] = attribution.of_shortfall(level)
+    if capital:
+        estimates["ec"] = attribution.of_capital(*capital)
 
-
-def capital_by_position(
-    portfolio: Portfolio,
-    losses: Losses,
-    measures: IrcMeasures,
-    settings: Settings,
-    runner: Runner,
-    replay: Replay = tail_outcomes,
-) -> np.ndarray:
-    """Each position's share of IRC's economic capital. The portfolio may be a part of the book that has the losses."""
-    if not measures.ec or not len(portfolio.legs):
-        return np.zeros(len(portfolio.positions))
-    if measures.in_ec == "simulated":
-        in_the_tail = tail_losses(portfolio, losses, losses.groups, settings.confidence, runner, replay)
-        return in_the_tail.total - portfolio.expected.total
-    level = settings.irc.confidence
-    in_the_tail = tail_losses(portfolio, losses, losses.charged_groups(level), level, runner, replay)
-    return in_the_tail.total * measures.ec / measures.value
-
-
-def break_down(portfolio: Portfolio, losses: Losses, level: float, runner: Runner) -> Breakdown:
-    expected = portfolio.expected
-    tail = tail_losses(portfolio, losses, losses.charged_groups(level), level, runner)
     units = {name: texts(portfolio.positions, name).replace("", UNASSIGNED) for name in ("desk", "sector", "region")}
     positions = portfolio.positions[_FACTS].assign(
         **units,
         expected_loss=expected.total,
-        contribution=tail.total,
-        default_contribution=tail.default,
-        migration_contribution=tail.migration,
+        contribution=tail.total[0],
+        default_contribution=tail.default[0],
+        migration_contribution=tail.migration[0],
     )
-    rules = dict.fromkeys(_ISSUER_FACTS, "first") | dict.fromkeys(_ISSUER_SUMS, "sum")
-    issuers = positions.groupby("issuer", as_index=False).agg(rules)
+    positions = positions.assign(**{column: estimate[0] for column, estimate in estimates.items()})
+    rules = dict.fromkeys(_ISSUER_FACTS, "first") | dict.fromkeys([*_ISSUER_SUMS, *estimates], "sum")
+    issuers = positions.groupby("issuer").agg(rules)
+    for column, estimate in () if losses.counted else estimates.items():
+        positions[f"{column}_error"] = standard_error(estimate)
+        issuers[f"{column}_error"] = _errors_by(positions["issuer"], estimate)
     return Breakdown(
         positions,
-        issuers.sort_values("contribution", ascending=False, kind="stable", ignore_index=True),
+        issuers.reset_index().sort_values("contribution", ascending=False, kind="stable", ignore_index=True),
         portfolio.excluded.drop(columns="key"),
-        default=LossCause(contribution=float(tail.default.sum()), expected_loss=float(expected.default.sum())),
-        migration=LossCause(contribution=float(tail.migration.sum()), expected_loss=float(expected.migration.sum())),
+        default=LossCause(contribution=float(tail.default[0].sum()), expected_loss=float(expected.default.sum())),
+        migration=LossCause(contribution=float(tail.migration[0].sum()), expected_loss=float(expected.migration.sum())),
+        estimates=estimates,
     )
+
+
+def _errors_by(names: pd.Series, estimate: np.ndarray) -> pd.Series:
+    sums = pd.DataFrame(estimate.T).groupby(names.to_numpy()).sum()
+    return pd.Series(standard_error(sums.to_numpy().T), sums.index)

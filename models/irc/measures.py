@@ -31,6 +31,7 @@ class Losses:
     laws: Mapping[Group, LossDistribution]
     expected: Mapping[int, float]  # by bucket, exact
     summed: bool  # the figure is the sum of the buckets' quantiles, and not the quantile of their sum
+    counted: bool  # contributions count the outcomes that were drawn, as `irc.contributions` can ask
 
     @property
     def groups(self) -> list[Group]:
@@ -55,7 +56,7 @@ class Losses:
     def tail(self, group: Group, level: float) -> TailYears:
         """The paths near a group's quantile, with shares under which their mean loss is that quantile."""
         year = self.paths.year(group)
-        near = near_quantile(year, self.paths.weights, level, self.laws[group])
+        near = near_quantile(year, self.paths.weights, level, self.laws[group], classic=self.counted)
         mean = float(np.sum(year[near.paths] * near.shares))
         scale = self.laws[group].quantile(level) / mean if mean else 1
         return TailYears(near.paths, near.shares * scale)
@@ -109,7 +110,7 @@ def loss_distributions(
     laws = dict(zip(groups, map(exact, groups) if settings.engine == "exact" else runner.map(simulated, groups)))
     if len(expected) == 1:
         laws[None] = laws[groups[0]]
-    return Losses(paths, laws, expected, summed)
+    return Losses(paths, laws, expected, summed, settings.contributions == "counted")
 
 
 def charge_at(losses: Losses, level: float) -> Charge:

@@ -70,6 +70,19 @@ class Portfolio:
         """Over the year, with no sampling noise."""
         return self.attribute(self.legs.expected_outcomes(self.sampling))
 
+    def without(self, leaves: np.ndarray) -> "Portfolio":
+        """The rest of the book, given which positions leave. They must be all of their issuers'."""
+        held = ~leaves[self.holding_position]
+        legs, holding_leg = np.unique(self.holding_leg[held], return_inverse=True)
+        return replace(
+            self,
+            positions=self.positions[~leaves],
+            legs=self.legs.take(legs),
+            holding_position=(np.cumsum(~leaves) - 1)[self.holding_position[held]],
+            holding_leg=holding_leg,
+            holding_losses=self.holding_losses[held],
+        )
+
     def _by_position(self, by_holding: np.ndarray) -> np.ndarray:
         return np.bincount(self.holding_position, by_holding, len(self.positions)).astype(float)
 

@@ -53,6 +53,16 @@ class LossCause(Record):
     expected_loss: float
 
 
+class Split(Record):
+    """An amount for each desk, sector, rating and bucket, and for the issuers that contribute most to the charge."""
+
+    desk: Mapping[str, float]
+    sector: Mapping[str, float]
+    rating: Mapping[str, float]
+    bucket: Mapping[str, float] | None = None
+    top_issuers: Mapping[str, float]
+
+
 class Contributions(Record):
     """Mean loss in the years at the quantile, largest first. Each breakdown adds up to the charge."""
 
@@ -60,6 +70,11 @@ class Contributions(Record):
     sector: Mapping[str, float]
     rating: Mapping[str, float]
     bucket: Mapping[str, float] | None = None
+    standard_errors: Split | None = None
+    """This and the next two are absent where `irc.contributions` is `counted`."""
+    shortfall: Split | None = None
+    """Contributions to the expected shortfall, which add up to it."""
+    shortfall_errors: Split | None = None
 
 
 class MatrixError(Record):
@@ -131,6 +146,8 @@ class IncrementalRiskCharge(Adjustments, IrcMeasures):
     """Issuers that are in default already."""
     mode: str
     desk_ec: Mapping[str, float]
+    desk_ec_errors: Mapping[str, float] | None = None
+    """Their standard errors."""
     matrix_error: MatrixError | None = None
 
 

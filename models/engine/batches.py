@@ -1,0 +1,38 @@
+"""Standard errors from batches of paths.
+
+An *estimate* here has a first axis of 1 + BATCHES: the figure from all paths, and then the figure as each batch alone
+would give it, to first order. Sums and differences of estimates are estimates, so a desk's error allows for how its
+positions' errors move together.
+"""
+
+import numpy as np
+
+BATCHES = 16
+_CYCLE = 64  # paths that take every part of the importance sampler once
+
+
+def batch_of(paths: np.ndarray) -> np.ndarray:
+    return paths // _CYCLE % BATCHES
+
+
+def ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.ndarray:
+    """The estimate of Σ numerators ÷ Σ denominators, both given by batch. It is 0 where the denominators are."""
+    total = denominators.sum(axis=0)
+    per_total = np.divide(1, total, out=np.zeros(np.shape(total)), where=total != 0)
+    estimate = np.empty((1 + BATCHES, *numerators.shape[1:]))
+    estimate[0] = numerators.sum(axis=0) * per_total
+    for batch in range(BATCHES):
+        estimate[1 + batch] = (
+            estimate[0] + BATCHES * (numerators[batch] - estimate[0] * denominators[batch]) * per_total
+        )
+    return estimate
+
+
+def mean_over(paths: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The estimate of a weighted mean, from the values and weights of the paths with these numbers."""
+    batch = batch_of(paths)
+    return ratio(np.bincount(batch, values * weights, BATCHES), np.bincount(batch, weights, BATCHES))
+
+
+def standard_error(estimate: np.ndarray) -> np.ndarray:
+    return estimate[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES)

@@ -1,0 +1,126 @@
+"""What each leg does in the years whose loss is inside a window, with little sampling noise.
+
+Counting outcomes in those years is noisy, since a name defaults in few of them. Here each path gives the name's
+chances instead (`kernels.conditional`), which have the same mean. Paths outside the window count too, where an outcome
+of the name would bring them in.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ballast.models.engine.batches import BATCHES, batch_of, ratio
+from ballast.models.engine.effort import Names, plan, priorities
+from ballast.models.engine.kernels.conditional import room_for, tally_chances
+from ballast.models.engine.legs import SCHEDULE_PERIODS, Legs
+from ballast.models.engine.packing import pack
+from ballast.models.engine.sampling import Sampling, draws_in_parts, path_lots
+from ballast.models.engine.simulation import Runner
+
+
+class _Years(NamedTuple):
+    """Some paths, in order of loss."""
+
+    path: np.ndarray
+    loss: np.ndarray
+    weight: np.ndarray
+    priority: np.ndarray
+    lot: np.ndarray  # uniform, by which a name takes the path or leaves it
+
+
+class _Takers(NamedTuple):
+    """`Names`, with the range of some years that each can use."""
+
+    first: np.ndarray
+    end: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
+    effort: np.ndarray
+    lot: np.ndarray
+
+
+class _Model(NamedTuple):
+    low: float
+    high: float
+    states: int
+    tie: float
+    is_scaled: bool
+
+
+@dataclass(frozen=True)
+class SimulatedYears:
+    """The parts of a book, and the loss of them all on each path."""
+
+    parts: Sequence[Legs]
+    sampling: Sampling
+    loss: np.ndarray
+    weights: np.ndarray
+
+    @cached_property
+    def _by_loss(self) -> np.ndarray:
+        return np.argsort(self.loss)
+
+    @cached_property
+    def slack(self) -> float:
+        """Losses that are nearer than this are equal, but for the order in which they were added up."""
+        return 1e-10 * float(np.abs(self.loss).max())
+
+    def chances(self, low: float, high: float, share_of_paths: float, runner: Runner) -> list[np.ndarray]:
+        """How often a year each leg meets each outcome, given a loss from `low` to `high`, which some path has.
+
+        It is an estimate for each part, shaped (1 + BATCHES, legs, outcomes). A name takes that share of the paths, on
+        average and at most.
+        """
+        low, high = low - self.slack, high + self.slack
+        loss, weight = self.loss[self._by_loss], self.weights[self._by_loss]
+        priority = priorities(loss, weight, low, high, self.slack)
+        orders = [np.lexsort(legs.keys.T) for legs in self.parts]
+        by_name = [legs.take(order) for legs, order in zip(self.parts, orders)]
+        planned = plan(by_name, loss, priority, (low, high), share_of_paths * len(loss))
+        every_year = _Years(self._by_loss, loss, weight, priority, path_lots(self.sampling.seed, self._by_loss))
+        years = _thinned(every_year, planned)
+
+        estimates = []
+        for legs, names, order in zip(by_name, planned, orders):
+            model = _Model(
+                low,
+                high,
+                legs.losses.shape[1],
+                float(self.sampling.lgd_correlation),
+                bool(self.sampling.degrees_of_freedom),
+            )
+            tally, mass = _tally(legs, names, years, model, self.sampling, runner)
+            back = np.argsort(order)
+            estimates.append(ratio(tally[:, back], (mass / SCHEDULE_PERIODS[legs.schedule])[:, back, None]))
+        return estimates
+
+
+def _thinned(years: _Years, planned: Sequence[Names]) -> _Years:
+    """Only as many paths as the keenest name takes are drawn at all. Priorities become chances among those."""
+    lowest, highest = min(names.lowest.min() for names in planned), max(names.highest.max() for names in planned)
+    chance = np.minimum(max(names.effort.max() for names in planned) * years.priority, 1)
+    kept = np.flatnonzero((years.lot < chance) & (years.loss >= lowest) & (years.loss <= highest))
+    few, chance = _Years(*(column[kept] for column in years)), chance[kept]
+    return few._replace(weight=few.weight / chance, priority=few.priority / chance, lot=few.lot / chance)
+
+
+def _tally(
+    legs: Legs, names: Names, years: _Years, model: _Model, sampling: Sampling, runner: Runner
+) -> tuple[np.ndarray, np.ndarray]:
+    """By batch. A batch is one thread's work, so that no sum depends on their number."""
+    packed, most_legs = pack(legs, sampling), int((names.end - names.first).max())
+    tally, mass = np.zeros((BATCHES, *legs.outcome_losses().shape)), np.zeros((BATCHES, len(legs)))
+
+    def tally_batch(batch: int) -> None:
+        own, room = np.flatnonzero(batch_of(years.path) == batch), room_for(most_legs, model.states)
+        for part, drawn in draws_in_parts(legs.factors, sampling, years.path[own]):
+            some = _Years(*(column[own[part]] for column in years))
+            start, stop = np.searchsorted(some.loss, names.lowest), np.searchsorted(some.loss, names.highest, "right")
+            takers = _Takers(names.first, names.end, start, stop, names.effort, names.lot)
+            tally_chances(drawn.for_kernel(), packed, takers, some, model, room, tally[batch], mass[batch])
+
+    list(runner.map(tally_batch, range(BATCHES)))
+    return tally, mass
