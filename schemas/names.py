@@ -16,6 +16,7 @@ def name_key(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).translate(_TYPOGRAPHY).casefold().split()).rstrip(".")
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """What identifies a column: `Market Value`, `market_value` and `MarketValue` are the same."""
     return re.sub(r"[\W_]+", "", name_key(header))

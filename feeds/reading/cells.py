@@ -9,14 +9,16 @@ from ballast.schemas.names import name_key
 _NO_TEXT = pa.array(["", "-", "--", "–", "—", ".", "N/A", "n/a", "#N/A", "NULL", "null"])
 _NOT_AVAILABLE = ("NA", "na", "n.a.", "N.A.", "n.a", "N.A", "N/a", "ND", "n.d.", "..", "...", "---")
 _NOT_A_VALUE = ("NaN", "nan", "Nan", "NAN", "NaT", "None", "none", "NONE", "Null")
-_NO_NUMBER = pa.array([*_NO_TEXT.to_pylist(), *_NOT_AVAILABLE, *_NOT_A_VALUE])
+BLANKS = frozenset([*_NO_TEXT.to_pylist(), *_NOT_AVAILABLE, *_NOT_A_VALUE])
+"""What stands for nothing where a number or a date belongs."""
+_NO_NUMBER = pa.array(sorted(BLANKS))
 _ZERO_WIDTH_SPACE = "[\u200b\ufeff]"
 _ODD_SPACING = (b"  ", b"\t", b"\n", b"\r")
 
 
 def mask(values: pa.Array) -> np.ndarray:
     """Arrow's truth values as NumPy's, with null as false."""
-    return values.fill_null(False).to_numpy(zero_copy_only=False)
+    return (values.fill_null(False) if values.null_count else values).to_numpy(zero_copy_only=False)
 
 
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:

@@ -4,9 +4,7 @@ import re
 from itertools import pairwise
 from typing import Literal
 
-import pyarrow as pa
-
-from ballast.feeds.reading.cells import is_blank
+from ballast.feeds.reading.cells import BLANKS
 from ballast.schemas import limits
 from ballast.schemas.settings import Feed
 
@@ -58,8 +56,7 @@ def _header_above(head: list[list[str]], shapes: list[_Shape], start: int, score
 
 def _shape(row: list[str]) -> _Shape:
     cells = [cell.strip() for cell in row[: limits.COLUMNS]]
-    blank = is_blank(pa.array(cells, pa.string()))
-    return {place: _kind(cell) for place, cell in enumerate(cells) if not blank[place]}
+    return {place: _kind(cell) for place, cell in enumerate(cells) if cell not in BLANKS}
 
 
 def _kind(cell: str) -> _Kind:

@@ -72,10 +72,10 @@ def header_score(row: list[str], contract: Contract, options: Feed) -> int:
         if isinstance(theirs, str) and header_key(theirs) in keys:
             score += 3
     for column in contract.columns:
-        if keys & _keys(column.headers):
+        if not keys.isdisjoint(_keys(column.headers)):
             score += 2
     if contract.get("component") and ("date" in keys or score > 0):
-        score += 2 * len(keys & _keys(COMPONENTS))
+        score += 2 * len(keys & _keys(tuple(COMPONENTS)))
     return score
 
 
@@ -140,13 +140,14 @@ def map_columns(
     return places
 
 
-def _keys(names: Iterable[str]) -> set[str]:
-    return {header_key(name) for name in names} - {""}
+@lru_cache(maxsize=1024)
+def _keys(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(header_key(name) for name in names) - {""}
 
 
 def _named(headers: list[str], names: Iterable[str], column: Column) -> list[int]:
     """The headers that are one of the names, alone or with a remark that suits the column."""
-    keys = _keys(names)
+    keys = _keys(tuple(names))
     matching = []
     for index, header in enumerate(headers):
         name, remark = split_header(header)
