@@ -62,12 +62,12 @@ def _desk_names(desks: pd.Series) -> pd.Series:
 
 def absences(figures: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Where a desk has no figure: between two that it has, and after a last one that is recent."""
-    blank = figures.isna()
-    position = pd.DataFrame(np.indices(figures.shape)[0], figures.index, figures.columns).mask(blank)
-    before, after = position.ffill(), position.bfill()
+    blank = figures.isna().to_numpy(bool)
+    position = np.where(blank, np.nan, np.indices(figures.shape)[0])
+    before, after = np.fmax.accumulate(position), np.fmin.accumulate(position[::-1])[::-1]
     between = blank & (after - before - 1 <= LONGEST_GAP)
-    since = blank & after.isna() & (before >= len(figures) - 1 - RECENT_DATES)
-    return between, since
+    since = blank & np.isnan(after) & (before >= len(figures) - 1 - RECENT_DATES)
+    return pd.DataFrame(between, figures.index, figures.columns), pd.DataFrame(since, figures.index, figures.columns)
 
 
 def desk_sum(figures: pd.DataFrame) -> pd.Series:
