@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -53,10 +54,7 @@ def calibration_page(
 def _render(
     template: str, title: str, heading: Heading, sections: Iterable[Section], manifest: DraftManifest, **own: object
 ) -> bytes:
-    environment = Environment(
-        loader=PackageLoader("ballast.reporting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    environment.globals.update(short=short, zip=zip, bands=bands, currency=heading.currency)
+    environment = _templates(heading.currency)
     html = environment.get_template(template).render(
         title=title,
         heading=heading,
@@ -67,6 +65,16 @@ def _render(
         **own,
     )
     return html.encode()
+
+
+@cache
+def _templates(currency: str) -> Environment:
+    """An environment keeps the templates that it has compiled."""
+    environment = Environment(
+        loader=PackageLoader("ballast.reporting"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    environment.globals.update(short=short, zip=zip, bands=bands, currency=currency)
+    return environment
 
 
 def _shown(sections: Iterable[Section]) -> list[Section]:
