@@ -1,6 +1,8 @@
+import gc
 import os
 import shutil
 import tempfile
+from pkgutil import resolve_name
 
 import pytest
 from hypothesis import settings
@@ -12,6 +14,10 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_")
 os.environ |= {"PREFECT_HOME": HOME.name, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "COLUMNS": "200"}
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
+# Before NumPy is imported: each worker has one core, and the idle threads of BLAS would spin on the other's.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # as the command does
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -19,6 +25,16 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def each_chart_drawn_once():
+    from drawing import CHARTS, remembering
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in CHARTS:
+            patch.setattr(name, remembering(resolve_name(name)))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -47,6 +63,22 @@ def bank(tmp_path):
     from books import small_bank
 
     return small_bank(tmp_path / "bank")
+
+
+@pytest.fixture(scope="session")
+def store_of_the_bank(tmp_path_factory):
+    from books import published, small_bank
+
+    folder = tmp_path_factory.mktemp("published")
+    return published(small_bank(folder / "bank"), store=folder / "store").store.root
+
+
+@pytest.fixture
+def bank_run(bank, store_of_the_bank, tmp_path):
+    """The run that `published(bank)` would give, in a `store` of the test's own."""
+    from ballast.store import Store
+
+    return Store(shutil.copytree(store_of_the_bank, tmp_path / "store")).run("latest")
 
 
 @pytest.fixture
