@@ -48,8 +48,8 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("driver", CHANGES)
-def test_a_change_of_one_thing_is_all_on_its_driver(bank, driver):
-    first = published(bank)
+def test_a_change_of_one_thing_is_all_on_its_driver(bank, bank_run, driver):
+    first = bank_run
     second = published(bank, None, *(CHANGES[driver](bank) or ()))
     found = explain(first, second)
     assert found["change"] == second.figures["total"]["gross"] - first.figures["total"]["gross"] != 0
@@ -188,8 +188,8 @@ def test_what_if_on_a_new_issuer_with_a_banks_own_factors_or_the_exact_engine():
         assert found["total"] == pytest.approx(full["total"], rel=1e-10) and not found.warnings
 
 
-def test_what_if_refuses_bad_rows_by_number_and_works_with_no_cache(bank):
-    run = published(bank)
+def test_what_if_refuses_bad_rows_by_number_and_works_with_no_cache(bank, bank_run):
+    run = bank_run
     shutil.rmtree("store/cache", ignore_errors=True)
     for text, says in (
         ("action,position_id\nclose,Nope", "row 2: the run has no such position_id"),

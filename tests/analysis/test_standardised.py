@@ -115,9 +115,9 @@ def test_offsetting_is_the_most_that_the_ranks_allow(seed):
     )
 
 
-def test_it_stands_beside_the_model_s_charge_and_outside_the_total(bank):
+def test_it_stands_beside_the_model_s_charge_and_outside_the_total(bank, bank_run):
     alone = ballast("drc", bank, "--standardised", "--json")["drc"]["standardised"]["value"]
-    plain, run = published(bank), published(bank, None, "drc.daily=true")
+    plain, run = bank_run, published(bank, None, "drc.daily=true")
     view = run.figures["regulatory"]
     assert view["standardised_drc"]["value"] == alone and view["total"] == plain.figures["regulatory"]["total"]
     assert "standardised_drc" not in plain.figures["regulatory"] and replay(run)["bit_for_bit"]

@@ -34,8 +34,8 @@ def test_a_rerun_is_the_same_run_until_an_input_changes_and_then_supersedes_it(b
     assert second.input(second.manifest["inputs"]["loans"]["sha256"]) == (bank / "loans.csv").read_bytes()
 
 
-def test_verify_finds_any_changed_missing_or_added_byte(bank):
-    run, store = published(bank), Store("store")
+def test_verify_finds_any_changed_missing_or_added_byte(bank_run):
+    run, store = bank_run, Store("store")
     store.approve(run.id, "A validator", "Month end")
     for path in [*run.folder.iterdir(), *store.root.glob("inputs/*/*"), *store.root.glob("ledger.*")]:
         data = path.read_bytes()
@@ -52,8 +52,8 @@ def test_verify_finds_any_changed_missing_or_added_byte(bank):
     assert "Verified 1 run and 2 ledger entries" in ballast("verify", "--store", "store")
 
 
-def test_an_exported_head_catches_a_ledger_that_was_cut_back(bank):
-    run = published(bank)
+def test_an_exported_head_catches_a_ledger_that_was_cut_back(bank_run):
+    run = bank_run
     earlier = {path: path.read_bytes() for path in Path("store").glob("ledger.*")}
     approval = ballast("approve", "latest", "--reason", "Agreed", "--by", "CRO", "--store", "store", "--json")
     assert (approval["run_id"], approval["by"], approval["reason"]) == (run.id, "CRO", "Agreed")
