@@ -1,5 +1,6 @@
 """What must hold of capital on any book, whatever the formulas. Both sides of a law use the same random numbers."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -25,10 +26,15 @@ WITHOUT_EXACT_IRC = [name for name in MODELS if name != "irc-exact"]
 FIGURES = ("value", "expected_loss", "expected_shortfall")
 
 
+def figures_of(result):
+    return np.array([result[name] for name in FIGURES])
+
+
 class Model:
     """One of the charges, with one way of computing it."""
 
     def __init__(self, name):
+        self.name = name
         self.charge, self.settings = MODELS[name]
         self.exact = self.settings is EXACT
         self.resolution = 1e-3 if self.exact else 1e-6  # the exact engine puts losses on a lattice
@@ -37,8 +43,7 @@ class Model:
         return charged(self.charge, book, tables, **self.settings | settings)
 
     def figures(self, book):
-        found = self(book)
-        return np.array([found[name] for name in FIGURES])
+        return figures_of(self(book))
 
     def book(self, seed):
         """The exact engine needs issuers that are independent given the factor, and is quickest on quarters."""
@@ -51,6 +56,13 @@ class Model:
         return pytest.approx(figures, rel=self.resolution, abs=1)
 
 
+@cache
+def untouched(name, seed):
+    """A model's result on its book as it is, which is one side of many laws."""
+    model = Model(name)
+    return model(model.book(seed))
+
+
 @pytest.fixture(params=MODELS)
 def model(request):
     return Model(request.param)
@@ -61,21 +73,26 @@ def seed(request):
     return request.param
 
 
+@pytest.fixture
+def before(model, seed):
+    return figures_of(untouched(model.name, seed))
+
+
 def test_a_book_and_its_mirror_need_nothing(model, seed):
     book = model.book(seed)
     assert model.figures(together(book, scaled(book, -1))) == model.same([0, 0, 0])
 
 
-def test_splitting_positions_changes_nothing(model, seed):
+def test_splitting_positions_changes_nothing(model, seed, before):
     book = model.book(seed)
     share = np.random.default_rng(seed).uniform(0.1, 0.9, len(book))
-    assert model.figures(together(scaled(book, share), scaled(book, 1 - share))) == model.same(model.figures(book))
+    assert model.figures(together(scaled(book, share), scaled(book, 1 - share))) == model.same(before)
 
 
-def test_a_trade_and_its_reversal_change_nothing(model, seed):
+def test_a_trade_and_its_reversal_change_nothing(model, seed, before):
     book = model.book(seed)
     trade = scaled(book, np.random.default_rng(seed).uniform(0.2, 3, len(book)))
-    assert model.figures(together(book, trade, scaled(trade, -1))) == model.same(model.figures(book))
+    assert model.figures(together(book, trade, scaled(trade, -1))) == model.same(before)
 
 
 @pytest.mark.parametrize("trade", [bond(1e8, 1800, price=0.3), cds(1e8, 1800)], ids=["bond", "cds"])
@@ -86,22 +103,22 @@ def test_a_trade_and_its_reversal_leave_a_capped_recovery_alone(trade):
     assert Model("drc")(book).tables["issuers"]["jump_to_default"].sum() == pytest.approx(-7e7 - 6e7)
 
 
-def test_currencies_and_the_order_of_rows_change_nothing_and_capital_grows_with_the_book(model, seed):
+def test_currencies_and_the_order_of_rows_change_nothing_and_capital_grows_with_the_book(model, seed, before):
     book, rng = model.book(seed), np.random.default_rng(seed)
     currency = pd.Series(rng.choice(list(desks.FX), len(book)))
     moved = scaled(book, book["currency"].map(desks.FX) / currency.map(desks.FX)).assign(currency=currency)
     moved = moved.sample(frac=1, random_state=seed).reset_index(drop=True)
-    assert model.figures(scaled(moved, 3)) == model.same(3 * model.figures(book))
+    assert model.figures(scaled(moved, 3)) == model.same(3 * before)
 
 
-def test_an_issuer_has_its_worst_rating_and_its_longest_horizon(model, seed):
+def test_an_issuer_has_its_worst_rating_and_its_longest_horizon(model, seed, before):
     book = model.book(seed)
     later = book.duplicated("issuer") & (book["liquidity_horizon_months"] == book["liquidity_horizon_months"].shift())
     kinder = book.assign(
         rating=book["rating"].mask(later & book["value_D"].isna(), "AAA"),
         liquidity_horizon_months=book["liquidity_horizon_months"].mask(later, 1),
     )
-    assert model.figures(kinder) == model.same(model.figures(book))
+    assert model.figures(kinder) == model.same(before)
 
 
 @pytest.mark.parametrize("charge", desks.CHARGES)
@@ -194,7 +211,7 @@ def test_no_charge_is_negative(name, seed):
 
 
 def test_contributions_add_up(model, seed):
-    found = model(model.book(seed))
+    found = untouched(model.name, seed)
     sums = [sum(parts.values()) for parts in found["contributions"].values() if parts]
     sums += [found.tables[name]["contribution"].sum() for name in ("positions", "issuers")]
     assert sums == pytest.approx([found["value"]] * len(sums))
