@@ -40,6 +40,8 @@ def test_tables_are_current_links_lead_somewhere_and_settings_are_valid(page):
 
 def test_the_python_page_runs(server):
     ballast("init", "mybank")
+    settings = Path("mybank/ballast.toml")
+    settings.write_text(settings.read_text("utf-8").replace("[credit]\n", "[credit]\npaths = 10_000\n"), "utf-8")
     names = {}
     exec("\n".join(blocks("docs/python.md", "python")), names)
     assert "Gross total" in names["result"]._repr_html_() and "Gross total" in repr(names["tuesday"])

@@ -33,6 +33,8 @@ def demo_run(server, tmp_path_factory):
         "--set",
         "irc.paths=10000",
         "--set",
+        "credit.paths=10000",
+        "--set",
         "drc.daily=true",
         "--json",
     )
