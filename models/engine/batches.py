@@ -34,5 +34,13 @@ def mean_over(paths: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.
     return ratio(np.bincount(batch, values * weights, BATCHES), np.bincount(batch, weights, BATCHES))
 
 
+def noise_in_mean(values: np.ndarray) -> np.ndarray:
+    """The estimate of the mean of a value on each path, less its first row."""
+    cycles = np.arange(0, len(values), _CYCLE)
+    sums, sizes = np.add.reduceat(values, cycles), np.diff(cycles, append=len(values))
+    mean = ratio(np.bincount(batch_of(cycles), sums, BATCHES), np.bincount(batch_of(cycles), sizes, BATCHES))
+    return mean - mean[0]
+
+
 def standard_error(estimate: np.ndarray) -> np.ndarray:
     return estimate[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES)

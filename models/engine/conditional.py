@@ -60,8 +60,12 @@ class SimulatedYears:
     weights: np.ndarray
 
     @cached_property
-    def _by_loss(self) -> np.ndarray:
-        return np.argsort(self.loss)
+    def _by_loss(self) -> _Years:
+        """Every path, with the weight of those that lose as much or more in place of a priority."""
+        path = np.argsort(self.loss)
+        loss, weight = self.loss[path], self.weights[path]
+        tail = np.cumsum(weight[::-1])[::-1][np.searchsorted(loss, loss - self.slack)]
+        return _Years(path, loss, weight, tail, path_lots(self.sampling.seed, path))
 
     @cached_property
     def slack(self) -> float:
@@ -75,13 +79,12 @@ class SimulatedYears:
         average and at most.
         """
         low, high = low - self.slack, high + self.slack
-        loss, weight = self.loss[self._by_loss], self.weights[self._by_loss]
-        priority = priorities(loss, weight, low, high, self.slack)
+        every = self._by_loss
+        every = every._replace(priority=priorities(every.loss, every.weight, every.priority, low, high))
         orders = [np.lexsort(legs.keys.T) for legs in self.parts]
         by_name = [legs.take(order) for legs, order in zip(self.parts, orders)]
-        planned = plan(by_name, loss, priority, (low, high), share_of_paths * len(loss))
-        every_year = _Years(self._by_loss, loss, weight, priority, path_lots(self.sampling.seed, self._by_loss))
-        years = _thinned(every_year, planned)
+        planned = plan(by_name, every.loss, every.priority, (low, high), share_of_paths * len(self.loss))
+        years = _thinned(every, planned)
 
         estimates = []
         for legs, names, order in zip(by_name, planned, orders):
@@ -101,9 +104,11 @@ class SimulatedYears:
 def _thinned(years: _Years, planned: Sequence[Names]) -> _Years:
     """Only as many paths as the keenest name takes are drawn at all. Priorities become chances among those."""
     lowest, highest = min(names.lowest.min() for names in planned), max(names.highest.max() for names in planned)
-    chance = np.minimum(max(names.effort.max() for names in planned) * years.priority, 1)
-    kept = np.flatnonzero((years.lot < chance) & (years.loss >= lowest) & (years.loss <= highest))
-    few, chance = _Years(*(column[kept] for column in years)), chance[kept]
+    effort = max(names.effort.max() for names in planned)
+    start, stop = np.searchsorted(years.loss, lowest), np.searchsorted(years.loss, highest, side="right")
+    kept = start + np.flatnonzero(years.lot[start:stop] < effort * years.priority[start:stop])
+    few = _Years(*(column[kept] for column in years))
+    chance = np.minimum(effort * few.priority, 1)
     return few._replace(weight=few.weight / chance, priority=few.priority / chance, lot=few.lot / chance)
 
 

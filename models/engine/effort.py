@@ -26,11 +26,12 @@ class Names(NamedTuple):
     lot: np.ndarray  # added to the paths' lots, so that names do not all take the same paths
 
 
-def priorities(loss: np.ndarray, weight: np.ndarray, low: float, high: float, slack: float) -> np.ndarray:
-    """For paths in order of loss: their probability over the window's, and less as the tail above them thickens."""
-    at_least = np.cumsum(weight[::-1])[::-1][np.searchsorted(loss, np.minimum(loss - slack, low))]
-    inside = (loss >= low) & (loss <= high)
-    return weight / weight[inside].sum() * at_least[inside].max() / at_least
+def priorities(loss: np.ndarray, weight: np.ndarray, tail: np.ndarray, low: float, high: float) -> np.ndarray:
+    """For paths in order of loss: their weight over the window's, and below it less as the `tail` above them grows."""
+    start, stop = np.searchsorted(loss, low), np.searchsorted(loss, high, side="right")
+    priority = weight / weight[start:stop].sum()
+    priority[:start] *= tail[start] / tail[:start]
+    return priority
 
 
 def plan(

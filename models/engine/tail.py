@@ -13,6 +13,8 @@ from ballast.models.engine.simulation import Runner
 
 _MOST_COUNTED = 20_000
 _WINDOW = 1.3  # a path is near the quantile while its tail probability is within this factor of the quantile's
+_CENTRED = (0.4, 1.77)  # the tail probabilities at the ends of a centred window, as multiples of the quantile's
+_EVEN = (0.8, 2.5)  # bounds on its reach above the quantile over that below, which is 1.6 in an exponential tail
 _ENOUGH_TIES = 500
 _ROUNDING = 1e-9
 
@@ -25,22 +27,38 @@ class TailYears:
     shares: np.ndarray
 
 
-def near_quantile(
-    losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution, classic: bool = True
-) -> TailYears:
-    """The paths that stand for the years at a quantile: those near it, or those that equal it if most do.
-
-    The `classic` choice takes those that equal it as soon as they are many, and no more paths than are quickly counted.
-    """
+def near_quantile(losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution) -> TailYears:
+    """The paths that stand for the years at a quantile: those near it, or those that equal it if many do."""
     if not distribution.draws:  # an exact law's quantile need not be among the paths
         distribution = LossDistribution.from_sample(losses, weights)
-    low = distribution.quantile(1 - (1 - level) * _WINDOW)
-    high = distribution.quantile(1 - (1 - level) * (1 / _WINDOW))
-    slack = 0 if classic else _ROUNDING * max(abs(low), abs(high))
-    near = np.flatnonzero((losses >= low - slack) & (losses <= high + slack))
-    ties = np.flatnonzero(np.isclose(losses, distribution.quantile(level), rtol=_ROUNDING, atol=0))
-    are_most = classic or weights[ties].sum() >= weights[near].sum() / 2
-    paths = (ties if len(ties) >= _ENOUGH_TIES and are_most else near)[: _MOST_COUNTED if classic else None]
+    chosen = np.isclose(losses, distribution.quantile(level), rtol=_ROUNDING, atol=0)
+    if chosen.sum() < _ENOUGH_TIES:
+        low = distribution.quantile(1 - (1 - level) * _WINDOW)
+        high = distribution.quantile(1 - (1 - level) * (1 / _WINDOW))
+        chosen = (losses >= low) & (losses <= high)
+    paths = np.flatnonzero(chosen)[:_MOST_COUNTED]
+    return TailYears(paths, weights[paths] / weights[paths].sum())
+
+
+def centred_on_quantile(
+    losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution
+) -> TailYears:
+    """More such paths, and with less bias, since their mean logarithm of tail probability is the quantile's own.
+
+    The window stops short of a gap in the losses, such as one large default leaves. If most of its years equal the
+    quantile, it is those alone.
+    """
+    if not distribution.draws:
+        distribution = LossDistribution.from_sample(losses, weights)
+    quantile = distribution.quantile(level)
+    below = quantile - distribution.quantile(1 - (1 - level) * _CENTRED[1])
+    above = distribution.quantile(1 - (1 - level) * _CENTRED[0]) - quantile
+    farthest, slack = abs(quantile) / 2, _ROUNDING * abs(quantile)
+    below, above = min(below, above / _EVEN[0], farthest), min(above, below * _EVEN[1], farthest)
+    paths = np.flatnonzero((losses >= quantile - below - slack) & (losses <= quantile + above + slack))
+    ties = paths[np.abs(losses[paths] - quantile) <= slack]
+    if len(ties) >= _ENOUGH_TIES and weights[ties].sum() >= weights[paths].sum() / 2:
+        paths = ties
     return TailYears(paths, weights[paths] / weights[paths].sum())
 
 

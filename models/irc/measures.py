@@ -5,7 +5,7 @@ EC  = the 99.95% quantile less the mean, and never below 0; or IRC × 2^r if `sc
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ballast.models.distribution import Z_95, LossDistribution
 from ballast.models.engine.exact import exact_distribution, refuse_unless_applicable
 from ballast.models.engine.paths import Paths
 from ballast.models.engine.simulation import Runner
-from ballast.models.engine.tail import TailYears, near_quantile
+from ballast.models.engine.tail import TailYears, centred_on_quantile, near_quantile
 from ballast.models.irc.portfolio import Portfolio
 from ballast.models.market.scaling import floor_exponent, implied_exponent, pinned_exponent, tail_factor
 from ballast.schemas.records.irc import Charge, EcTreatments, IrcMeasures
@@ -32,6 +32,7 @@ class Losses:
     expected: Mapping[int, float]  # by bucket, exact
     summed: bool  # the figure is the sum of the buckets' quantiles, and not the quantile of their sum
     counted: bool  # contributions count the outcomes that were drawn, as `irc.contributions` can ask
+    _tails: dict[tuple[Group, float], TailYears] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def groups(self) -> list[Group]:
@@ -55,11 +56,14 @@ class Losses:
 
     def tail(self, group: Group, level: float) -> TailYears:
         """The paths near a group's quantile, with shares under which their mean loss is that quantile."""
-        year = self.paths.year(group)
-        near = near_quantile(year, self.paths.weights, level, self.laws[group], classic=self.counted)
-        mean = float(np.sum(year[near.paths] * near.shares))
-        scale = self.laws[group].quantile(level) / mean if mean else 1
-        return TailYears(near.paths, near.shares * scale)
+        if (group, level) not in self._tails:
+            year = self.paths.year(group)
+            choose = near_quantile if self.counted else centred_on_quantile
+            near = choose(year, self.paths.weights, level, self.laws[group])
+            mean = float(np.sum(year[near.paths] * near.shares))
+            scale = self.laws[group].quantile(level) / mean if mean else 1
+            self._tails[group, level] = TailYears(near.paths, near.shares * scale)
+        return self._tails[group, level]
 
     def bucket_shares(self, level: float) -> dict[int, float]:
         """Each bucket's part of the quantile."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ballast.models.engine.batches import BATCHES, mean_over
+from ballast.models.engine.batches import BATCHES, mean_over, noise_in_mean
 from ballast.models.engine.conditional import SimulatedYears
 from ballast.models.engine.legs import Legs
 from ballast.models.engine.sampling import Sampling
@@ -17,7 +17,7 @@ from ballast.models.engine.tail import tail_outcomes
 from ballast.models.irc.measures import Group, Losses
 
 # The share of the paths that a name takes. A shortfall is a mean over more years, and is steady with fewer.
-_FOR_QUANTILE, _FOR_SHORTFALL = 0.007, 0.003
+_FOR_QUANTILE, _FOR_SHORTFALL = 0.008, 0.003
 Outcomes = list[np.ndarray]
 
 
@@ -64,11 +64,8 @@ class GroupTail:
         return self._adding_up(outcomes, {self._group: self._law.shortfall(level) + excess / (1 - level)})
 
     def _noise_in_mean(self, values: np.ndarray) -> np.ndarray:
-        """The estimate of their mean over all years, less its first row. An exact law has no such noise."""
-        if not self._law.draws:
-            return np.zeros(1 + BATCHES)
-        mean = mean_over(np.arange(len(values)), values * self._years.weights, np.ones(len(values)))
-        return mean - mean[0]
+        """Of their mean over all years. An exact law has none."""
+        return noise_in_mean(values * self._years.weights) if self._law.draws else np.zeros(1 + BATCHES)
 
     def _adding_up(self, outcomes: Outcomes, targets: Mapping[Group, np.ndarray]) -> Outcomes:
         """Each name's estimate has its own noise, so their sum misses the target a little. Outcomes that lose and those

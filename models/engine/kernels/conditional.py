@@ -63,7 +63,7 @@ def room_for(legs: int, states: int) -> Room:
 @uncounted
 def tally_chances(draws: Any, legs: Any, names: Any, years: Any, model: Any, room: Any, tally: Any, mass: Any) -> None:
     """Add to `tally[leg, outcome]` its chance with the loss inside the window, and to `mass[leg]` the window's own
-    chance, both over the leg's periods and by the paths' weights. `names` has the range of `years` that each can use."""
+    chance, both over the leg's periods and by the paths' weights."""
     for name in range(len(names.first)):
         first, end = names.first[name], names.end[name]
         year = names.start[name]
