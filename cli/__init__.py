@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -64,6 +65,7 @@ def _global_options(
 
 def main() -> None:
     gc.set_threshold(100_000)  # the libraries make a million objects as they load, and few of them are garbage
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")  # on virtual machines, huge pages are slow to come by
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not stop a run

@@ -15,6 +15,7 @@ from ballast.schemas.results import Result
 LISTED = 10
 _CHANGED_THEMSELVES = 7  # of those, at most so many are chosen for a change of their own
 _RESIZED = 0.02  # a smaller change of size is only the market's
+_BEYOND_NOISE = 3  # standard errors, by which a name that is itself unchanged must move to be listed
 _COLUMNS = ["name", "quality", "size", "ec", "pd", "loss"]
 
 
@@ -24,11 +25,17 @@ def issuer_movers(old: Result[Record] | None, new: Result[Record] | None) -> lis
         rules = {"name": "first", "quality": "first", "size": "sum", "ec": "sum", "pd": "first", "loss": "sum"}
         return positions.groupby(keys(positions["name"]).to_numpy()).agg(rules)
 
+    def variances(irc: Result[Record] | None) -> pd.Series:
+        if irc is None or "ec_error" not in irc.tables["issuers"]:
+            return pd.Series(dtype=float)
+        return (irc.tables["issuers"]["ec_error"] ** 2).groupby(keys(irc.tables["issuers"]["issuer"]).to_numpy()).sum()
+
+    noise = variances(old).add(variances(new), fill_value=0) ** 0.5
     excluded = new.tables["excluded"] if new else pd.DataFrame(columns=["issuer", "reason"])
     failed = set(keys(excluded.loc[excluded["reason"] == IN_DEFAULT, "issuer"]))
     return [
         replace(mover, what="in default") if mover.what == "closed" and name_key(mover.name) in failed else mover
-        for mover in _movers(issuers(old), issuers(new), str)
+        for mover in _movers(issuers(old), issuers(new), str, noise)
     ]
 
 
@@ -37,7 +44,7 @@ def facility_movers(old: Result[Record] | None, new: Result[Record] | None) -> l
         rows = _columns(credit, "facilities", ["facility_id", "pd", "ead", "ec", "pd", "lgd"])
         return rows.assign(loss=rows["loss"] * rows["size"]).set_axis(pd.Index(rows["name"]))
 
-    return _movers(facilities(old), facilities(new), "PD {:.2%}".format)
+    return _movers(facilities(old), facilities(new), "PD {:.2%}".format, noise=pd.Series(dtype=float))
 
 
 def _columns(result: Result[Record] | None, table: str, columns: list[str]) -> pd.DataFrame:
@@ -45,8 +52,10 @@ def _columns(result: Result[Record] | None, table: str, columns: list[str]) -> p
     return result.tables[table][columns].set_axis(_COLUMNS, axis=1) if result else pd.DataFrame(columns=_COLUMNS)
 
 
-def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object], str]) -> list[Mover]:
-    """First those that were re-rated or resized, then the rest."""
+def _movers(
+    old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object], str], noise: pd.Series
+) -> list[Mover]:
+    """First those that were re-rated or resized, then the rest that moved by more than their sampling `noise`."""
     before, after = old.align(new, axis=0)
     change = after["ec"].astype(float).fillna(0) - before["ec"].astype(float).fillna(0)
     moved = {
@@ -55,7 +64,9 @@ def _movers(old: pd.DataFrame, new: pd.DataFrame, show_quality: Callable[[object
     changed_itself = (before["quality"] != after["quality"]) | moved["size"]
     moves = change[change.abs() > 1e-6].abs()
     first = moves[changed_itself[moves.index].to_numpy(bool)].nlargest(_CHANGED_THEMSELVES)
-    rest = moves.drop(first.index).nlargest(LISTED - len(first))
+    stands_out = moves > _BEYOND_NOISE * noise.reindex(moves.index, fill_value=0)
+    has_a_cause = (changed_itself | moved["pd"] | moved["loss"])[moves.index].to_numpy(bool)
+    rest = moves[stands_out | has_a_cause].drop(first.index).nlargest(LISTED - len(first))
 
     chosen = [*first.index, *rest.index]
     movers = []

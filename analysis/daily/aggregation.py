@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ballast.analysis.books.book import Book
 from ballast.analysis.calibration.adoption import adoption_of
-from ballast.analysis.daily.irc import PATHS
+from ballast.analysis.daily.irc import PATHS, irc_alone
 from ballast.analysis.daily.names import NAMES, capital_by_name
 from ballast.analysis.daily.risks import RiskResults, calculate_risks, record_of, risks_of
 from ballast.analysis.daily.standardised import with_standardised
@@ -23,7 +23,7 @@ def capital(book: Book) -> Result[DailyCapital]:
 
 def one_risk(book: Book, risk: str) -> Result[OneRisk]:
     """Only "market", "irc", "credit" or "drc", with its part of the regulatory view."""
-    risks = calculate_risks(book, [risk])
+    risks = RiskResults(irc=irc_alone(book)) if risk == "irc" else calculate_risks(book, [risk])
     regulatory = regulatory_view(book, risks)
     adopted = adoption_of(book) if risk in book.settings.calibration.applies_to else None
     alone = OneRisk(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ballast.analysis.books.book import Book
 from ballast.analysis.daily.reuse import NO_CACHE, Reusable, inputs_of
-from ballast.analysis.progress import LOG, runner_for
+from ballast.analysis.progress import LOG, announce, runner_for
 from ballast.models.engine.paths import Paths, side_by_side
 from ballast.models.engine.simulation import Spread, simulate
 from ballast.models.irc import default_risk_charge
@@ -81,6 +81,14 @@ def combine_buckets(
 def simulate_irc(book: Book, cache: Cache = NO_CACHE) -> Result[IncrementalRiskCharge]:
     """All three steps at once, with one pass over the paths."""
     return _IRC.get(cache, lambda: _irc_inputs(book), lambda: _in_one_pass(book, price_positions(book)))
+
+
+def irc_alone(book: Book) -> Result[IncrementalRiskCharge]:
+    """For a user who waits: without the tables that only charts and later runs need."""
+    announce(_IRC.announcement)
+    portfolio = price_positions(book)
+    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, _IRC.announcement))
+    return irc_from_paths(portfolio, paths, book.settings, runner_for(book.settings), with_curves=False)
 
 
 def is_kept(book: Book, cache: Cache) -> bool:

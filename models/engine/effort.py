@@ -57,16 +57,12 @@ def plan(
         is_affordable = np.sum(periods * np.minimum(effort * per_effort, stop - start)) <= budget
         too_little, too_much = (middle, too_much) if is_affordable else (too_little, middle)
 
-    ends = np.cumsum([len(first) for first in firsts])
-    return [
-        Names(
-            first,
-            np.append(first[1:], len(legs)),
-            *(each[end - len(first) : end] for each in (lowest, highest, effort)),
-            legs.keys[first, 3] / 2**32,
-        )
-        for legs, first, end in zip(parts, firsts, ends)
-    ]
+    planned, done = [], 0
+    for legs, first in zip(parts, firsts):
+        own, done = slice(done, done + len(first)), done + len(first)
+        end, lot = np.append(first[1:], len(legs)), legs.keys[first, 3] / 2**32
+        planned.append(Names(first, end, lowest[own], highest[own], effort[own], lot))
+    return planned
 
 
 def _sizes(legs: Legs, first: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ _MOST_COUNTED = 20_000
 _WINDOW = 1.3  # a path is near the quantile while its tail probability is within this factor of the quantile's
 _CENTRED = (0.4, 1.77)  # the tail probabilities at the ends of a centred window, as multiples of the quantile's
 _EVEN = (0.8, 2.5)  # bounds on its reach above the quantile over that below, which is 1.6 in an exponential tail
-_ENOUGH_TIES = 500
+_ENOUGH_TIES = 500  # to count outcomes in
+_FEWEST_TIES, _SHARE_OF_TIES = 20, 0.1  # to take the place of a centred window
 _ROUNDING = 1e-9
 
 
@@ -45,8 +46,8 @@ def centred_on_quantile(
 ) -> TailYears:
     """More such paths, and with less bias, since their mean logarithm of tail probability is the quantile's own.
 
-    The window stops short of a gap in the losses, such as one large default leaves. If most of its years equal the
-    quantile, it is those alone.
+    The window stops short of a gap in the losses, such as one large default leaves. If a good part of its years
+    equal the quantile, as in a book of a few names, it is those alone.
     """
     if not distribution.draws:
         distribution = LossDistribution.from_sample(losses, weights)
@@ -57,7 +58,7 @@ def centred_on_quantile(
     below, above = min(below, above / _EVEN[0], farthest), min(above, below * _EVEN[1], farthest)
     paths = np.flatnonzero((losses >= quantile - below - slack) & (losses <= quantile + above + slack))
     ties = paths[np.abs(losses[paths] - quantile) <= slack]
-    if len(ties) >= _ENOUGH_TIES and weights[ties].sum() >= weights[paths].sum() / 2:
+    if len(ties) >= _FEWEST_TIES and weights[ties].sum() >= _SHARE_OF_TIES * weights[paths].sum():
         paths = ties
     return TailYears(paths, weights[paths] / weights[paths].sum())
 

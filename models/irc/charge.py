@@ -28,7 +28,7 @@ def incremental_risk_charge(tables: Tables, settings: Settings, as_of: date) -> 
 
 
 def irc_from_paths(
-    portfolio: Portfolio, paths: Paths, settings: Settings, runner: Runner
+    portfolio: Portfolio, paths: Paths, settings: Settings, runner: Runner, with_curves: bool = True
 ) -> Result[IncrementalRiskCharge]:
     """The charge with its contributions, distributions and warnings, once every bucket has been simulated."""
     irc = settings.irc
@@ -48,6 +48,7 @@ def irc_from_paths(
         default=breakdown.default,
         migration=breakdown.migration,
         contributions=breakdown.contributions(by_bucket=True),
+        **vars(breakdown.further_splits(by_bucket=True)),
         top_issuers=breakdown.top_issuers(),
         in_default=breakdown.issuers_in_default(),
         **vars(adjustments.record),
@@ -58,7 +59,8 @@ def irc_from_paths(
     )
     tables = {"positions": positions, "issuers": breakdown.issuers, "excluded": breakdown.excluded}
     tables |= adjustments.tables
-    tables["distribution"] = quantile_curves(portfolio, losses, settings, runner)
+    if with_curves:
+        tables["distribution"] = quantile_curves(portfolio, losses, settings, runner)
     warnings = [*portfolio.warnings, *charge_warnings("IRC", measures, irc), *_capital_warnings(measures)]
     if trips is not None:
         tables["matrix"] = trips

@@ -20,13 +20,14 @@ from ballast.models.irc.measures import Group, Losses
 from ballast.models.irc.portfolio import LossByCause, Portfolio
 from ballast.models.irc.tail_outcomes import GroupTail, Outcomes
 from ballast.models.irc.trading_book import IN_DEFAULT
-from ballast.schemas.records.irc import Contributions, IrcMeasures, LossCause, Split
+from ballast.schemas.records.irc import Contributions, FurtherSplits, IrcMeasures, LossCause, Split
 from ballast.schemas.settings import Settings
 
 _FACTS = ["position_id", "issuer", "instrument", "rating", "bucket", "pd", "correlation", "value", "jump_to_default"]
 _ISSUER_FACTS = ("rating", "sector", "region", "pd", "correlation")
 _ISSUER_SUMS = ("value", "jump_to_default", "expected_loss")
 _ISSUERS_LISTED = 10
+_SHORTFALL = "shortfall_contribution"
 
 
 class Attribution:
@@ -87,25 +88,20 @@ class Breakdown:
     estimates: dict[str, np.ndarray]
 
     def contributions(self, by_bucket: bool) -> Contributions:
-        def split(column: str) -> dict[str, dict[str, float]]:
-            units = ["desk", "sector", "rating", *(["bucket"] if by_bucket else [])]
-            return {unit: sum_by(self.positions, unit, column) for unit in units}
+        return Contributions(**{unit: sum_by(self.positions, unit, "contribution") for unit in _units(by_bucket)})
 
+    def further_splits(self, by_bucket: bool) -> FurtherSplits:
         def errors(column: str) -> Split:
-            return Split(
-                **{unit: self.errors_by(unit, column) for unit in split(column)},
-                top_issuers=self._of_top_issuers(f"{column}_error"),
-            )
+            by_unit = {unit: self.errors_by(unit, column) for unit in _units(by_bucket)}
+            return Split(**by_unit, top_issuers=self._of_top_issuers(f"{column}_error"))
 
-        if "shortfall_contribution" not in self.estimates:
-            return Contributions(**split("contribution"))
-        return Contributions(
-            **split("contribution"),
-            standard_errors=errors("contribution"),
-            shortfall=Split(
-                **split("shortfall_contribution"), top_issuers=self._of_top_issuers("shortfall_contribution")
-            ),
-            shortfall_errors=errors("shortfall_contribution"),
+        if _SHORTFALL not in self.estimates:
+            return FurtherSplits()
+        shortfall = {unit: sum_by(self.positions, unit, _SHORTFALL) for unit in _units(by_bucket)}
+        return FurtherSplits(
+            contribution_errors=errors("contribution"),
+            shortfall_contributions=Split(**shortfall, top_issuers=self._of_top_issuers(_SHORTFALL)),
+            shortfall_errors=errors(_SHORTFALL),
         )
 
     def errors_by(self, unit: str, column: str) -> dict[str, float]:
@@ -134,7 +130,7 @@ def break_down(
     tail = attribution.of_charge(level)
     estimates = {"contribution": tail.total}
     if not losses.counted:
-        estimates["shortfall_contribution"] = attribution.of_shortfall(level)
+        estimates[_SHORTFALL] = attribution.of_shortfall(level)
     if capital:
         estimates["ec"] = attribution.of_capital(*capital)
 
@@ -160,6 +156,10 @@ def break_down(
         migration=LossCause(contribution=float(tail.migration[0].sum()), expected_loss=float(expected.migration.sum())),
         estimates=estimates,
     )
+
+
+def _units(by_bucket: bool) -> list[str]:
+    return ["desk", "sector", "rating", "bucket"] if by_bucket else ["desk", "sector", "rating"]
 
 
 def _errors_by(names: pd.Series, estimate: np.ndarray) -> pd.Series:

@@ -45,6 +45,7 @@ def default_risk_charge(
         positions=len(breakdown.positions),
         issuers=len(breakdown.issuers),
         contributions=breakdown.contributions(by_bucket=False),
+        **vars(breakdown.further_splits(by_bucket=False)),
         top_issuers=breakdown.top_issuers(),
         in_default=breakdown.issuers_in_default(),
         **vars(adjustments.record),

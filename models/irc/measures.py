@@ -109,7 +109,9 @@ def loss_distributions(
         return exact_distribution(portfolio.legs.in_bucket(group), portfolio.sampling, settings.confidence, runner)
 
     def simulated(group: Group) -> LossDistribution:
-        return LossDistribution.from_sample(paths.year(group), paths.weights)
+        law = LossDistribution.from_sample(paths.year(group), paths.weights)
+        law.quantile(settings.confidence)  # which adds up its tail once, here on a thread of its own
+        return law
 
     laws = dict(zip(groups, map(exact, groups) if settings.engine == "exact" else runner.map(simulated, groups)))
     if len(expected) == 1:

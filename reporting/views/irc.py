@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ballast.reporting.view import Columns, Line, View
 from ballast.schemas.errors import counted
-from ballast.schemas.records.irc import DefaultRiskCharge, Exposure, IncrementalRiskCharge, Moved
+from ballast.schemas.records.irc import DefaultRiskCharge, Exposure, IncrementalRiskCharge, Moved, Split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,23 +112,34 @@ def buckets(irc: IncrementalRiskCharge) -> View:
 
 def contributions(name: str, charge: SimulatedCharge, brief: bool = False) -> list[View]:
     """The charge called `name` by issuer and by desk and, unless `brief`, by sector and by rating."""
-    note = f"Mean loss in the simulated years around the quantile, scaled to add up to {name}. A hedge's is negative."
+    note = f"Mean loss in the simulated years around the quantile, which adds up to {name}. A hedge's is negative."
     views = [
-        _breakdown(f"{name} by issuer, the largest", "Issuer", charge.top_issuers, charge.value, note),
-        _breakdown(f"{name} by desk", "Desk", charge.contributions.desk, charge.value),
+        _breakdown(f"{name} by issuer, the largest", "Issuer", "top_issuers", charge, note),
+        _breakdown(f"{name} by desk", "Desk", "desk", charge),
     ]
     if not brief:
-        views.append(_breakdown(f"{name} by sector", "Sector", charge.contributions.sector, charge.value))
-        views.append(_breakdown(f"{name} by rating", "Rating", charge.contributions.rating, charge.value))
+        views.append(_breakdown(f"{name} by sector", "Sector", "sector", charge))
+        views.append(_breakdown(f"{name} by rating", "Rating", "rating", charge))
     return views
 
 
-def _breakdown(title: str, header: str, amounts: Mapping[str, float], total: float, note: str = "") -> View:
-    lines = []
-    for name, amount in amounts.items():
-        share = amount / total if total else None
-        lines.append(Line([name, amount, share]))
-    columns: Columns = {header: "text", "Contribution": "amount", "Share": "percent"}
+def _breakdown(title: str, header: str, unit: str, charge: SimulatedCharge, note: str = "") -> View:
+    def by_name(split: Split | None) -> Mapping[str, float]:
+        return getattr(split, unit) if split else {}
+
+    amounts = charge.top_issuers if unit == "top_issuers" else getattr(charge.contributions, unit)
+    errors, shortfall = by_name(charge.contribution_errors), by_name(charge.shortfall_contributions)
+    lines = [
+        Line([name, amount, errors.get(name), amount / charge.value if charge.value else None, shortfall.get(name)])
+        for name, amount in amounts.items()
+    ]
+    columns: Columns = {
+        header: "text",
+        "Contribution": "amount",
+        "Standard error": "amount",
+        "Share": "percent",
+        "To the shortfall": "amount",
+    }
     return View(title, columns, lines, note).without_empty_columns()
 
 
@@ -142,8 +153,18 @@ def issuer_list(issuers: "pd.DataFrame") -> View:
         "Jump to default": "amount",
         "Expected loss": "amount",
         "IRC contribution": "amount",
+        "Standard error": "amount",
     }
-    fields = ["issuer", "rating", "sector", "value", "jump_to_default", "expected_loss", "contribution"]
+    fields = [
+        "issuer",
+        "rating",
+        "sector",
+        "value",
+        "jump_to_default",
+        "expected_loss",
+        "contribution",
+        "contribution_error",
+    ]
     rows = issuers.head(ISSUERS_LISTED).to_dict("records")
     lines = [Line([row.get(field) for field in fields]) for row in rows]
     note = ""

@@ -42,6 +42,11 @@ def part_in_irc(position: PositionWorkings) -> View:
         Line(["Its economic capital", position.ec], ["total"], "ec"),
     ]
     note = "A contribution is the position's mean loss in the simulated years around the book's quantile."
+    if position.contribution_error is not None:
+        note += (
+            f" Its standard error is {position.contribution_error:,.0f}, and its capital's {position.ec_error:,.0f}."
+        )
+        note += f" To the expected shortfall it contributes {position.shortfall_contribution:,.0f}."
     return View("Its part in IRC", {"Measure": "text", "Amount": "amount"}, lines, note, to_the_unit=True)
 
 

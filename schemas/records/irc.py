@@ -70,10 +70,15 @@ class Contributions(Record):
     sector: Mapping[str, float]
     rating: Mapping[str, float]
     bucket: Mapping[str, float] | None = None
-    standard_errors: Split | None = None
-    """This and the next two are absent where `irc.contributions` is `counted`."""
-    shortfall: Split | None = None
-    """Contributions to the expected shortfall, which add up to it."""
+
+
+class FurtherSplits(Record):
+    """Each is absent where `irc.contributions` is `counted`."""
+
+    contribution_errors: Split | None = None
+    """The standard errors of `contributions` and `top_issuers`."""
+    shortfall_contributions: Split | None = None
+    """To the expected shortfall, to which they add up."""
     shortfall_errors: Split | None = None
 
 
@@ -130,7 +135,7 @@ class Adjustments(Record):
     """The positions in issuers that are in default already."""
 
 
-class IncrementalRiskCharge(Adjustments, IrcMeasures):
+class IncrementalRiskCharge(FurtherSplits, Adjustments, IrcMeasures):
     """IRC, with how it was simulated and who bears it."""
 
     engine: str
@@ -151,7 +156,7 @@ class IncrementalRiskCharge(Adjustments, IrcMeasures):
     matrix_error: MatrixError | None = None
 
 
-class DefaultRiskCharge(Adjustments, Charge):
+class DefaultRiskCharge(FurtherSplits, Adjustments, Charge):
     """DRC, with how it was simulated and who bears it."""
 
     engine: str
@@ -188,6 +193,10 @@ class PositionWorkings(Record):
     default_contribution: float
     migration_contribution: float
     ec: float
+    contribution_error: float | None = None
+    """Its standard error. This and the next two are absent where `irc.contributions` is `counted`."""
+    ec_error: float | None = None
+    shortfall_contribution: float | None = None
     period_months: int
     states: Sequence[StateLoss]
     """Of the first period, best first."""
