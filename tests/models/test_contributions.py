@@ -43,7 +43,7 @@ def test_ten_names_against_every_way_in_which_they_can_default():
     at, beyond = chance * (total == quantile), chance * (total > quantile)
     shortfall = (beyond + at * (tail - beyond.sum()) / at.sum()) @ ways * losses / tail
 
-    result = irc(defaulters(losses, pds), paths=400_000, confidence=1 - tail)
+    result = irc(defaulters(losses, pds), paths=2_000_000, confidence=1 - tail)
     assert result["value"] == quantile
     for column, exact in (("contribution", at @ ways * losses / at.sum()), ("shortfall_contribution", shortfall)):
         off = np.abs(by_issuer(result, column) - exact)

@@ -40,12 +40,18 @@ def compiled(function: Function) -> Function:
 
 
 def uncounted(function: Function) -> Function:
-    """For the hottest kernels, which make no array. A view then costs no count of references, and a call no copy of
-    its arguments."""
+    """For a hot kernel that makes no array. Its views then need no count of references, which is an atomic step."""
+    return _kernel(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """The same, for one that is called too often to be handed its many arguments."""
     return _kernel(function, _nrt=False, forceinline=True)
 
 
 def _kernel(function: Function, **options: bool) -> Function:
+    """A private kernel is called by kernels alone, and compiles sooner with no way in from Python."""
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": function.__name__.startswith("_")}
     kernel = njit(function, nogil=True, error_model="numpy", **options)
     with suppress(RuntimeError):  # no writable folder for the cache: compile in every process
         kernel._cache = _ForgivingCache(function)

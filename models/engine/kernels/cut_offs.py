@@ -11,7 +11,7 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
 
-from ballast.models.engine.kernels.compiling import uncounted
+from ballast.models.engine.kernels.compiling import inlined, uncounted
 from ballast.models.engine.kernels.movers import MASKS, exact_state
 from ballast.models.engine.kernels.normal_cdf import normal_cdf
 
@@ -28,7 +28,7 @@ def fill_cut_offs(systematic: Any, rho: float, scale: Any, threshold: Any, cdf: 
         out[p] = i32(max((probability - 0.5) * 2**32 - _DOUBT, -(2.0**31)))
 
 
-@uncounted
+@inlined
 def fill_defaults(ranks: Any, cut_offs: Any, period: Any, thresholds: Any, out: Any) -> None:
     """1 for a default, and else 0."""
     nearest = u32(0xFFFFFFFF)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple  # noqa: TID251 - numba infers types that myp
 
 import numpy as np
 
-from ballast.models.engine.kernels.compiling import uncounted
+from ballast.models.engine.kernels.compiling import inlined, uncounted
 from ballast.models.engine.kernels.cut_offs import fill_cut_offs, fill_defaults, mark_defaults
 from ballast.models.engine.kernels.draws import BLOCK, fill_bits, fill_ranks, fill_rough_normals
 from ballast.models.engine.kernels.movers import (
@@ -71,7 +71,7 @@ def add_losses(draws: Any, legs: Any, runs: Any, shortcuts: Any, tie: float, cdf
     for start in range(0, words.shape[2], BLOCK):
         size = min(BLOCK, words.shape[2] - start)
         is_scaled = _prepare_block(draws, start, size, legs, shortcuts.leg_of_kind, cdf, room)
-        systematic, count = room.systematic[:size], 0
+        systematic, count = room.systematic[:size], np.int64(0)
         for run in range(len(runs.first)):
             key, schedule = legs.keys[runs.first[run]], legs.schedules[runs.first[run]]
             for d in range(DRAWS_NEEDED[schedule] if runs.new_draws[run] else 0):
@@ -120,7 +120,7 @@ def _prepare_block(draws: Any, start: int, size: int, legs: Any, leg_of_kind: An
     return is_scaled
 
 
-@uncounted
+@inlined
 def _add_by_cut_offs(legs: Any, shortcuts: Any, leg: int, period: Any, count: int, room: Any, total: Any) -> int:
     """`count` and the result are the number of movers in `room`, or −1 if they are not listed."""
     if shortcuts.new_states[leg]:
@@ -138,7 +138,7 @@ def _add_by_cut_offs(legs: Any, shortcuts: Any, leg: int, period: Any, count: in
     return count
 
 
-@uncounted
+@inlined
 def _add_by_rough_returns(legs: Any, shortcuts: Any, leg: int, period: Any, count: int, room: Any, total: Any) -> int:
     """`count` and the result are the number of movers in `room`."""
     usual, margin, thresholds = shortcuts.usual_states[leg], shortcuts.margins[leg], legs.thresholds[leg]
@@ -157,7 +157,7 @@ def _add_by_rough_returns(legs: Any, shortcuts: Any, leg: int, period: Any, coun
     return count
 
 
-@uncounted
+@inlined
 def _add_each_default(legs: Any, leg: int, period: Any, count: int, block: Any, room: Any, total: Any) -> None:
     """What depends on a default's time or on its drawn LGD."""
     words, start, shares_lgd, tie = block

@@ -13,7 +13,7 @@ from numpy import float32 as f32
 from numpy import uint32 as u32
 from numpy import uint64 as u64
 
-from ballast.models.engine.kernels.compiling import uncounted
+from ballast.models.engine.kernels.compiling import inlined, uncounted
 from ballast.models.engine.kernels.draws import BLOCK, fma, normal_from_bits
 from ballast.models.engine.kernels.returns import fill_states, own_shock, slot_weights
 
@@ -59,7 +59,7 @@ def list_marked(masks: Any, size: int, paths: Any) -> Any:
     return kept
 
 
-@uncounted
+@inlined
 def exact_state(period: Any, p: int, thresholds: Any) -> int:
     """As `fill_returns` and `fill_states` give it, for one path."""
     bits, slot, systematic, rho, scale, _ = period
@@ -75,7 +75,7 @@ def exact_state(period: Any, p: int, thresholds: Any) -> int:
     return state
 
 
-@uncounted
+@inlined
 def fill_rough_returns(rough: Any, period: Any, out: Any) -> None:
     """Before the copula's scale. No period needs more than three of the year's draws."""
     _, slot, systematic, rho, _, _ = period
@@ -94,7 +94,7 @@ def fill_rough_returns(rough: Any, period: Any, out: Any) -> None:
             out[p] = fma(w2, rough[third, p], fma(w1, rough[1, p], fma(w0, rough[0, p], common * systematic[p])))
 
 
-@uncounted
+@inlined
 def mark_outside(returns: Any, margin: Any, period: Any, floor: Any, ceiling: Any, masks: Any) -> None:
     """Mark the paths whose return may lie outside the usual state's two thresholds."""
     scale, is_scaled = period.scale, period.is_scaled
@@ -113,7 +113,7 @@ def mark_outside(returns: Any, margin: Any, period: Any, floor: Any, ceiling: An
         masks[j] = mask
 
 
-@uncounted
+@inlined
 def settle_states(
     returns: Any, margin: Any, period: Any, thresholds: Any, movers: Any, scratch: Any, states: Any
 ) -> None:

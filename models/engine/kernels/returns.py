@@ -7,7 +7,7 @@ from numpy import float32 as f32
 from numpy import int32 as i32
 from numpy import uint32 as u32
 
-from ballast.models.engine.kernels.compiling import compiled, uncounted
+from ballast.models.engine.kernels.compiling import compiled, inlined, uncounted
 from ballast.models.engine.kernels.draws import fill_normals, fma, normal_from_bits, random_bits
 from ballast.models.engine.periods import SLOT_QUARTER, SLOT_WEIGHTS
 
@@ -63,7 +63,7 @@ def fill_states(returns: Any, thresholds: Any, out: Any) -> None:
             out[p] = u32(low + high) + (out[p] if k else u32(0))
 
 
-@uncounted
+@inlined
 def lgd_shock(words: Any, path: int, key: Any, slot: int) -> float:
     """η, the name's own part of what drives its LGD in a period."""
     own = 0.0
@@ -95,7 +95,7 @@ def recovery_cell(own: float, systematic: float, tie: float) -> tuple[int, float
     return int(place), place - int(place)
 
 
-@uncounted
+@inlined
 def default_time(words: Any, path: int, key: Any, slot: int) -> float:
     """When a default falls, as a share of its period: uniform, from bits that neither the return nor LGD uses."""
     d = SLOT_QUARTER[slot]
