@@ -1,12 +1,13 @@
 """IRC of a book that resembles one already simulated, on the same random numbers and at the cost of the difference."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ballast.analysis.progress import runner_for
 from ballast.models.engine.differences import add_changes, difference
+from ballast.models.engine.many_books import simulate_each
 from ballast.models.engine.paths import Paths
-from ballast.models.engine.simulation import simulate
+from ballast.models.engine.simulation import Runner, simulate
 from ballast.models.irc.measures import Losses, irc_measures, loss_distributions
 from ballast.models.irc.portfolio import Portfolio
 from ballast.schemas.records.irc import IrcMeasures
@@ -30,7 +31,27 @@ class Simulated:
 def resimulate(portfolio: Portfolio, known: Sequence[Simulated], settings: Settings) -> Simulated:
     """Start from whichever known book leaves the fewest legs to simulate, or from nothing if that is cheaper."""
     runner = runner_for(settings)
-    fewest_legs = len(portfolio.legs)
+    paths = _from_known(portfolio, known, len(portfolio.legs), runner)
+    return Simulated(portfolio, simulate(portfolio.legs, portfolio.sampling, runner) if paths is None else paths)
+
+
+def resimulate_each(
+    portfolios: Iterable[tuple[str, Portfolio]], base: Simulated, runner: Runner
+) -> Iterator[tuple[str, Simulated]]:
+    """Named variants of a book, in no set order. Those that differ in most of their legs are simulated together."""
+    whole = []
+    for name, portfolio in portfolios:
+        paths = _from_known(portfolio, [base], len(portfolio.legs) // 2, runner)
+        if paths is None:
+            whole.append(((name, portfolio), portfolio.legs, portfolio.sampling))
+        else:
+            yield name, Simulated(portfolio, paths)
+    for (name, portfolio), paths in simulate_each(whole, runner):
+        yield name, Simulated(portfolio, paths)
+
+
+def _from_known(portfolio: Portfolio, known: Sequence[Simulated], fewest_legs: int, runner: Runner) -> Paths | None:
+    """None unless a known book leaves fewer legs to simulate than that."""
     shortcut = None
     for other in known:
         if other.portfolio.sampling != portfolio.sampling:
@@ -39,7 +60,4 @@ def resimulate(portfolio: Portfolio, known: Sequence[Simulated], settings: Setti
         if changes is not None and sum(map(len, changes)) < fewest_legs:
             fewest_legs = sum(map(len, changes))
             shortcut = other.paths, changes
-    if shortcut is None:
-        return Simulated(portfolio, simulate(portfolio.legs, portfolio.sampling, runner))
-    paths, changes = shortcut
-    return Simulated(portfolio, add_changes(paths, changes, portfolio.sampling, runner))
+    return None if shortcut is None else add_changes(*shortcut, portfolio.sampling, runner)

@@ -8,12 +8,13 @@ from ballast.schemas.records.runs import CalibrationRun, GridRebuild, StressTest
 from ballast.schemas.results import Result
 from ballast.store import Store
 from ballast.store.cache import Cache
+from ballast.tasks.cluster import spread_over
 from ballast.tasks.named import named_task
 
 
 @named_task("stress")
 def run_scenarios(book: Book, evidence: bool, store: Store, supervisory: bool = False) -> Result[StressTest]:
-    return stress(book, evidence, Cache(store.root), supervisory)
+    return stress(book, evidence, Cache(store.root), supervisory, spread_over(book.settings.compute))
 
 
 @named_task("build grid")

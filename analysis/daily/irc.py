@@ -78,9 +78,9 @@ def combine_buckets(
     return replace(_IRC, announcement="Combining IRC's buckets").get(cache, lambda: _irc_inputs(book), compute)
 
 
-def simulate_irc(book: Book, cache: Cache = NO_CACHE) -> Result[IncrementalRiskCharge]:
+def simulate_irc(book: Book, cache: Cache = NO_CACHE, spread: Spread | None = None) -> Result[IncrementalRiskCharge]:
     """All three steps at once, with one pass over the paths."""
-    return _IRC.get(cache, lambda: _irc_inputs(book), lambda: _in_one_pass(book, price_positions(book)))
+    return _IRC.get(cache, lambda: _irc_inputs(book), lambda: _in_one_pass(book, price_positions(book), spread))
 
 
 def irc_alone(book: Book) -> Result[IncrementalRiskCharge]:
@@ -120,8 +120,8 @@ def _irc_inputs(book: Book) -> object:
     return inputs_of(book, RISK_TABLES["irc"], ["irc", "market"], str(book.as_of))
 
 
-def _in_one_pass(book: Book, portfolio: Portfolio) -> Result[IncrementalRiskCharge]:
-    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, "Simulating IRC"))
+def _in_one_pass(book: Book, portfolio: Portfolio, spread: Spread | None = None) -> Result[IncrementalRiskCharge]:
+    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, "Simulating IRC", spread))
     return _charge(book, portfolio, paths)
 
 

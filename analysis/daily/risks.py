@@ -8,6 +8,7 @@ from ballast.analysis.daily.credit import assign_credit_capital
 from ballast.analysis.daily.irc import simulate_drc, simulate_irc
 from ballast.analysis.daily.market import calibrate_r, scale_var
 from ballast.analysis.daily.reuse import NO_CACHE
+from ballast.models.engine.simulation import Spread
 from ballast.schemas.records.base import Record
 from ballast.schemas.records.credit import CreditCapital
 from ballast.schemas.records.irc import DefaultRiskCharge, IncrementalRiskCharge
@@ -41,11 +42,11 @@ def risks_of(book: Book) -> list[str]:
     return [risk for risk in RISKS if book.has(risk)]
 
 
-def calculate_risks(book: Book, risks: list[str], cache: Cache = NO_CACHE) -> RiskResults:
+def calculate_risks(book: Book, risks: list[str], cache: Cache = NO_CACHE, spread: Spread | None = None) -> RiskResults:
     """One after another, with no orchestrator."""
     return RiskResults(
         market=scale_var(book, calibrate_r(book, cache)) if "market" in risks else None,
-        irc=simulate_irc(book, cache) if "irc" in risks else None,
+        irc=simulate_irc(book, cache, spread) if "irc" in risks else None,
         credit=assign_credit_capital(book, cache) if "credit" in risks else None,
-        drc=simulate_drc(book, cache) if "drc" in risks else None,
+        drc=simulate_drc(book, cache, spread) if "drc" in risks else None,
     )

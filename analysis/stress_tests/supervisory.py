@@ -1,6 +1,7 @@
-"""IRC and DRC under the supervisor's shocks, each a whole simulation on the base run's random numbers."""
+"""IRC and DRC under the supervisor's shocks, each the figure of a whole run on the base run's random numbers."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,70 +9,87 @@ import numpy as np
 from ballast.analysis.books.book import Book
 from ballast.analysis.progress import announce, counter, runner_for
 from ballast.analysis.stress_tests.supervisory_shocks import Shock, drc_shocks, irc_shocks
-from ballast.models.engine.simulation import simulate
-from ballast.models.irc.drc import drc_portfolio, model_settings
-from ballast.models.irc.measures import loss_distributions
-from ballast.models.irc.portfolio import Portfolio, build_portfolio
+from ballast.models.distribution import LossDistribution
+from ballast.models.engine.legs import Legs
+from ballast.models.engine.many_books import simulate_each
+from ballast.models.engine.paths import Paths
+from ballast.models.engine.sampling import Sampling
+from ballast.models.engine.simulation import Spread
+from ballast.models.irc.portfolio import Portfolio, sampling_of
 from ballast.models.irc.trading_book import TradingBook, trading_book
+from ballast.models.irc.variants import Variants
 from ballast.schemas.contracts import MATRIX
 from ballast.schemas.records.stress import DrcSensitivity, IrcSensitivity, Supervisory, Unrated
 from ballast.schemas.settings import Irc, Settings
 
+_Figure = tuple[str, int]  # a column of the results, and a shock's place in its list
 
-def supervisory_sensitivities(book: Book) -> Supervisory:
+
+def supervisory_sensitivities(book: Book, spread: Spread | None = None) -> Supervisory:
     own = book.settings
     base = own.but(irc=own.irc.but(engine="monte_carlo"), drc=own.drc.but(engine="monte_carlo"))
-    portfolio = build_portfolio(book.tables, base, book.as_of)
-    unrated = _unrated(trading_book(book.tables, base))
-    scale = portfolio.matrices[MATRIX].states[:-1] if unrated.issuers and MATRIX in portfolio.matrices else ()
+    irc = Variants(book.tables, base, book.as_of, default_only=False)
+    matrices, unrated = irc.base.matrices, _unrated(trading_book(book.tables, base))
+    scale = matrices[MATRIX].states[:-1] if unrated.issuers and MATRIX in matrices else ()
     of_irc, of_drc = list(irc_shocks(base.irc, scale)), list(drc_shocks(base.irc))
     announce(f"Running {len(of_irc) + len(of_drc)} sensitivities")
     report_progress = counter("Sensitivities")
 
-    irc, drc = [], []
-    for shock in of_irc:
-        irc.append(_irc_under(shock, book, base))
-        report_progress(len(irc), len(of_irc) + len(of_drc))
-    for shock in of_drc:
-        drc.append(_drc_under(shock, book, base))
-        report_progress(len(irc) + len(drc), len(of_irc) + len(of_drc))
-    return Supervisory(irc=irc, drc=drc, unrated=unrated, notes=_notes(own, portfolio))
-
-
-def _irc_under(shock: Shock, book: Book, base: Settings) -> IrcSensitivity:
-    settings = base.but(irc=base.irc.but(**shock.irc))
-    portfolio = build_portfolio(book.tables, settings, book.as_of)
-    legs = portfolio.legs
-    on_default = np.where(np.arange(legs.losses.shape[1]) == 0, legs.losses, 0.0)
-    return IrcSensitivity(
-        group=shock.group,
-        shock=shock.label,
-        settings=_as_overrides(shock),
-        irc=_charge(portfolio, settings.irc, settings),
-        default_only=_charge(replace(portfolio, legs=replace(legs, losses=on_default)), settings.irc, settings),
+    runner, charges = runner_for(base, spread=spread), {}
+    for variants in (_of_irc(irc, of_irc), _of_drc(book, base, of_drc)):
+        for (figure, model), paths in simulate_each(variants, runner):
+            charges[figure] = _charge(paths, model)
+            report_progress(len(charges), 2 * (len(of_irc) + len(of_drc)))
+    return Supervisory(
+        irc=[
+            IrcSensitivity(
+                group=shock.group,
+                shock=shock.label,
+                settings=_as_overrides(shock),
+                irc=charges["irc", number],
+                default_only=charges["default_only", number],
+            )
+            for number, shock in enumerate(of_irc)
+        ],
+        drc=[
+            DrcSensitivity(
+                group=shock.group,
+                shock=shock.label,
+                settings=_as_overrides(shock),
+                drawn_recoveries=charges["beta", number],
+                mean_recoveries=charges["fixed", number],
+            )
+            for number, shock in enumerate(of_drc)
+        ],
+        unrated=unrated,
+        notes=_notes(own, irc.base),
     )
 
 
-def _drc_under(shock: Shock, book: Book, base: Settings) -> DrcSensitivity:
-    def charge(lgd_model: str) -> float:
-        settings = base.but(irc=base.irc.but(**shock.irc), drc=base.drc.but(lgd_model=lgd_model))
-        return _charge(drc_portfolio(book.tables, settings, book.as_of), model_settings(settings), settings)
+def _of_irc(variants: Variants, shocks: list[Shock]) -> Iterator[tuple[tuple[_Figure, Irc], Legs, Sampling]]:
+    for number, shock in enumerate(shocks):
+        model, legs = variants.model(shock.irc), variants.legs(shock.irc)
+        on_default = np.where(np.arange(legs.losses.shape[1]) == 0, legs.losses, 0.0)
+        yield (("irc", number), model), legs, sampling_of(model)
+        yield (("default_only", number), model), replace(legs, losses=on_default), sampling_of(model)
 
-    return DrcSensitivity(
-        group=shock.group,
-        shock=shock.label,
-        settings=_as_overrides(shock),
-        drawn_recoveries=charge("beta"),
-        mean_recoveries=charge("fixed"),
+
+def _of_drc(book: Book, base: Settings, shocks: list[Shock]) -> Iterator[tuple[tuple[_Figure, Irc], Legs, Sampling]]:
+    by_lgd = {
+        lgd_model: Variants(book.tables, base.but(drc=base.drc.but(lgd_model=lgd_model)), book.as_of, default_only=True)
+        for lgd_model in ("beta", "fixed")
+    }
+    for number, shock in enumerate(shocks):
+        for lgd_model, variants in by_lgd.items():
+            model = variants.model(shock.irc)
+            yield ((lgd_model, number), model), variants.legs(shock.irc), sampling_of(model)
+
+
+def _charge(paths: Paths, model: Irc) -> float:
+    years = paths.years.values() if model.aggregation == "sum" else [paths.year()]
+    return sum(
+        (max(LossDistribution.from_sample(year, paths.weights).quantile(model.confidence), 0.0) for year in years), 0.0
     )
-
-
-def _charge(portfolio: Portfolio, model: Irc, settings: Settings) -> float:
-    runner = runner_for(settings)
-    paths = simulate(portfolio.legs, portfolio.sampling, runner)
-    no_means = dict.fromkeys(portfolio.legs.buckets, 0.0)  # a charge is not reduced by them
-    losses = loss_distributions(portfolio, paths, model, runner, no_means)
-    return sum(losses.charge(group, model.confidence) for group in losses.groups)
 
 
 def _as_overrides(shock: Shock) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ballast.models.engine.kernels.cut_offs import HIGHEST_RHO
 from ballast.models.engine.kernels.draws import ROUGH_ERROR
@@ -82,7 +83,7 @@ def pack_together(books: Sequence[Legs], sampling: Sampling) -> tuple[Packed, Ru
     book = np.repeat(np.arange(len(books)), [len(legs) for legs in books])
     usual = np.concatenate([1 + legs.probabilities[:, 1:].argmax(axis=1) for legs in books])
     if len(books) > 1:
-        alike = (legs.keys, legs.schedules, legs.factor_index, legs.factor_weight, legs.rhos, legs.thresholds)
+        alike = (_places(legs, book), legs.factor_index, legs.factor_weight, legs.rhos, legs.thresholds)
         order = np.lexsort(np.column_stack(alike).T[::-1])
         legs, book, usual = Packed(*(array[order] for array in legs)), book[order], usual[order]
     kinds, leg_of_kind = _kinds(legs)
@@ -91,6 +92,13 @@ def pack_together(books: Sequence[Legs], sampling: Sampling) -> tuple[Packed, Ru
     new_states = new_factor | _differs_from_previous(legs.rhos, legs.thresholds, usual, kinds)
     shortcuts = Shortcuts(book, usual, _margins(legs), new_factor, new_states, kinds, leg_of_kind)
     return legs, _runs(legs, new_run, kinds), shortcuts
+
+
+def _places(legs: Packed, book: np.ndarray) -> np.ndarray:
+    """Each leg's place in the first book that has it. Variants of one book so keep its order, and its last digits."""
+    facts = pd.DataFrame(legs.keys).assign(schedule=legs.schedules)
+    member = pd.Series(~legs.dated).groupby([book, *(facts[name] for name in facts)]).cumsum()  # of a group of issuers
+    return facts.assign(member=member).groupby([*facts, "member"], sort=False).ngroup().to_numpy()
 
 
 def _runs(legs: Packed, new_run: np.ndarray, kinds: np.ndarray) -> Runs:

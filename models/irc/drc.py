@@ -60,9 +60,16 @@ def drc_portfolio(tables: Tables, settings: Settings, as_of: date) -> Portfolio:
     model = model_settings(settings)
     book = trading_book(tables, settings.but(irc=model), default_only=True)
     factors = factor_model(book, tables, model)
-    book = _with_pd_floors(book, settings.drc)
-    book = replace(book, issuers=book.issuers.assign(pd=shifted_pds(book.issuers["pd"].to_numpy(), model)))
+    book = with_drc_pds(book, settings)
     return assemble_portfolio(book, factors, value_book(book, tables, model, as_of), model, as_of)
+
+
+def with_drc_pds(book: TradingBook, settings: Settings) -> TradingBook:
+    """Each issuer's PD floored, and then moved by any sensitivity."""
+    by_class = {name_key(name): floor for name, floor in settings.drc.class_pd_floors.items()}
+    floors = keys(book.issuers["issuer_class"]).map(by_class).astype(float).fillna(settings.drc.pd_floor)
+    floored = np.maximum(book.issuers["pd"].to_numpy(), floors.to_numpy())
+    return replace(book, issuers=book.issuers.assign(pd=shifted_pds(floored, settings.irc)))
 
 
 def model_settings(settings: Settings) -> Irc:
@@ -78,12 +85,6 @@ def model_settings(settings: Settings) -> Irc:
         aggregation="joint",
         pd_floor=min([drc.pd_floor, *drc.class_pd_floors.values()]),  # each issuer's own floor is applied later
     )
-
-
-def _with_pd_floors(book: TradingBook, settings: Drc) -> TradingBook:
-    by_class = {name_key(name): floor for name, floor in settings.class_pd_floors.items()}
-    floors = keys(book.issuers["issuer_class"]).map(by_class).astype(float).fillna(settings.pd_floor)
-    return replace(book, issuers=book.issuers.assign(pd=np.maximum(book.issuers["pd"], floors)))
 
 
 def _departures(portfolio: Portfolio, settings: Drc) -> list[str]:

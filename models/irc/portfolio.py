@@ -122,7 +122,7 @@ def assemble_portfolio(
         book.excluded,
         book.matrices,
         _with_losses(legs, held),
-        _sampling(settings),
+        sampling_of(settings),
         held.position,
         held.leg,
         held.losses,
@@ -130,7 +130,7 @@ def assemble_portfolio(
     )
 
 
-def _sampling(settings: Irc) -> Sampling:
+def sampling_of(settings: Irc) -> Sampling:
     return Sampling(
         paths=settings.paths,
         seed=settings.seed,

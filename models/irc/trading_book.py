@@ -107,10 +107,11 @@ def liquidity_buckets(positions: pd.DataFrame, settings: Irc) -> np.ndarray:
 
 def factor_model(book: TradingBook, tables: Tables, settings: Irc) -> FactorModel:
     """The issuers' factors and correlations: the bank's own loadings, or else global, sector and region factors."""
-    return moved_factors(_stated_factors(book, tables, settings), settings)
+    return moved_factors(stated_factors(book, tables, settings), settings)
 
 
-def _stated_factors(book: TradingBook, tables: Tables, settings: Irc) -> FactorModel:
+def stated_factors(book: TradingBook, tables: Tables, settings: Irc) -> FactorModel:
+    """Before any sensitivity."""
     issuers = book.issuers
     if "factor_loadings" in tables:
         return own_factors(issuers["issuer"], tables["factor_loadings"], tables.get("factor_correlation"))

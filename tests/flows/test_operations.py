@@ -17,7 +17,7 @@ import pytest
 from books import ballast, edit, published, tiny_bank, tiny_feeds
 from processes import free_port, running, until, webhook
 
-from ballast.analysis import capital, load_book, progress
+from ballast.analysis import capital, load_book, progress, stress
 from ballast.analysis.audit.status import KILLED
 from ballast.store import Store, attempts
 
@@ -283,6 +283,19 @@ def test_dask_gives_the_same_figures_with_a_worker_killed_mid_run(bank, server, 
         found = ballast("run", bank, *settings, "--set", f'compute.dask_address="{cluster.scheduler_address}"')
         assert found["irc"] == alone and not victims
         assert "simulate_chunk" in cluster.scheduler.task_prefixes
+
+
+def test_a_stress_test_spreads_over_dask_with_the_same_figures(bank, server):
+    from distributed import LocalCluster
+
+    alone = stress(load_book(bank), supervisory=True).figures
+    with LocalCluster(
+        n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True, scheduler_port=0
+    ) as cluster:
+        address = f'compute.dask_address="{cluster.scheduler_address}"'
+        found = ballast("stress", bank, "--supervisory", "--json", "--set", address)
+        assert sum(cluster.scheduler.task_prefixes["simulate_chunk"].state_counts.values()) > 100
+    assert (found["scenarios"], found["supervisory"]) == (alone["scenarios"], alone["supervisory"])
 
 
 def test_a_read_only_install_works_and_compiled_code_is_kept_between_runs(tmp_path):

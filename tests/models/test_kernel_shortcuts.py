@@ -94,6 +94,7 @@ def test_a_name_that_is_sure_to_default_or_cannot_is_no_special_case():
 @pytest.mark.parametrize("mode", ["constant_level", "constant_position"])
 def test_books_simulated_together_have_the_paths_that_each_has_alone(mode):
     positions = valued(120, short=0.3, months=(3, 6, 9, 12))
+    positions["group"] = [f"Group {number % 9}" if number < 40 else None for number in range(120)]
     changes = [{}, {"pd_factor": 2}, {"flat_correlation": 0.5}, {"recovery_shift": 0.1}, {"lgd_model": "fixed"}]
     books = [portfolio(positions, **{"lgd_model": "beta", "mode": mode, "paths": 3000} | change) for change in changes]
     each = [
@@ -105,4 +106,4 @@ def test_books_simulated_together_have_the_paths_that_each_has_alone(mode):
         alone = simulate(legs, books[0].sampling, Runner())
         assert paths.years.keys() == alone.years.keys() and np.array_equal(paths.weights, alone.weights)
         for bucket, year in alone.years.items():
-            np.testing.assert_allclose(paths.years[bucket], year, rtol=0, atol=1e-5)
+            assert np.array_equal(paths.years[bucket], year)

@@ -71,7 +71,7 @@ def add_losses(draws: Any, legs: Any, runs: Any, shortcuts: Any, tie: float, cdf
     for start in range(0, words.shape[2], BLOCK):
         size = min(BLOCK, words.shape[2] - start)
         is_scaled = _prepare_block(draws, start, size, legs, shortcuts.leg_of_kind, cdf, room)
-        systematic, count = room.systematic[:size], np.int64(0)
+        systematic, count = room.systematic[:size], size
         for run in range(len(runs.first)):
             key, schedule = legs.keys[runs.first[run]], legs.schedules[runs.first[run]]
             for d in range(DRAWS_NEEDED[schedule] if runs.new_draws[run] else 0):
