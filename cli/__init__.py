@@ -4,46 +4,62 @@ import gc
 import io
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+from typer.core import TyperGroup
 
 from ballast.cli import audit, calculations, changes, examples, exploring, publishing, record
 
+if TYPE_CHECKING:
+    from typer._click import Context, HelpFormatter
+
+# A function's docstring is its command's help.
+_SECTIONS: dict[str, list[Callable[..., None]]] = {
+    "Start": [examples.demo, examples.init, calculations.check],
+    "Calculate one risk, and store nothing": [
+        calculations.irc,
+        calculations.drc,
+        calculations.market,
+        calculations.credit,
+    ],
+    "Run and publish": [
+        publishing.run,
+        publishing.backfill,
+        publishing.serve,
+        publishing.stress,
+        publishing.grid,
+        publishing.calibrate,
+    ],
+    "Understand a figure": [exploring.ui, audit.show, changes.explain, changes.what_if],
+    "Keep the record": [record.status, audit.runs, record.approve, record.withdraw, publishing.restate],
+    "Prove a figure, or mend the ledger": [audit.verify, audit.replay, record.recover],
+}
+
+
+class _InSections(TyperGroup):
+    """Typer's own sections need its rich help, which takes longer to load than all the rest."""
+
+    def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
+        width = max(map(len, self.commands))
+        for title, functions in _SECTIONS.items():
+            names = [function.__name__.replace("_", "-") for function in functions]
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), self.commands[name].get_short_help_str(200)) for name in names])
+
+
 app = typer.Typer(
+    cls=_InSections,
     help="A bank's daily capital pipeline. Start with `ballast demo`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-# In the order in which the help lists them. A function's docstring is its command's help.
-app.command()(examples.demo)
-app.command()(examples.init)
-app.command()(publishing.run)
-app.command()(publishing.backfill)
-app.command()(publishing.restate)
-app.command()(publishing.serve)
-app.command()(publishing.grid)
-app.command()(publishing.calibrate)
-app.command()(publishing.stress)
-app.command()(calculations.check)
-app.command()(calculations.irc)
-app.command()(calculations.market)
-app.command()(calculations.credit)
-app.command()(calculations.drc)
-app.command()(exploring.ui)
-app.command()(audit.runs)
-app.command()(audit.show)
-app.command()(changes.explain)
-app.command()(changes.what_if)
-app.command()(audit.verify)
-app.command()(audit.replay)
-app.command()(record.approve)
-app.command()(record.withdraw)
-app.command()(record.status)
-app.command()(record.recover)
+for _functions in _SECTIONS.values():
+    for _function in _functions:
+        app.command()(_function)
 
 
 def _print_version(asked: bool) -> None:

@@ -57,7 +57,7 @@ def drc(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """FRTB's default risk charge alone: the model's, or the standardised one."""
+    """FRTB's default risk charge alone, by the model or standardised."""
     if standardised:
         with working(as_json):
             from ballast.analysis.daily.standardised import standardised_alone

@@ -10,8 +10,8 @@ from ballast.cli.output import present_result, working
 
 
 def explain(
-    first: Annotated[str, Argument(metavar="RUN_A")],
-    second: Annotated[str, Argument(metavar="RUN_B")],
+    first: Annotated[str, Argument(metavar="RUN_A", help="The earlier run: its id or the start of that, or a date.")],
+    second: Annotated[str, Argument(metavar="RUN_B", help="The later one, or `latest`.")],
     store: StorePath = None,
     as_json: AsJson = False,
 ) -> None:

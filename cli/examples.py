@@ -25,7 +25,7 @@ def demo(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write an example bank, run two days of it or more, and print the table."""
+    """Write an example bank, run two days of it, and print the table."""
     with working(as_json):
         from ballast.example.demo import AS_OF
         from ballast.flows.servers import prefect_server
@@ -56,7 +56,9 @@ def _business_days(folder: Path, last: date, count: int) -> list[date]:
     return dates
 
 
-def init(folder: Annotated[Path, Argument(metavar="DIR")], as_json: AsJson = False) -> None:
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write the book.")], as_json: AsJson = False
+) -> None:
     """Write a commented book, with sample feeds, to start from."""
     with working(as_json):
         _write_example(folder)

@@ -130,7 +130,7 @@ def stress(
 def calibrate(
     book: BookPath, as_of: AsOf = None, store: StorePath = None, overrides: Overrides = None, as_json: AsJson = False
 ) -> None:
-    """Estimate correlations from equity prices and default counts, and store them."""
+    """Estimate and store correlations, from prices and default counts."""
     with working(as_json), launching("calibration", book, date_of(as_of), store, overrides) as destination:
         from ballast.flows.periodic import calibrate as calibrate_flow
 

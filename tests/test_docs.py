@@ -1,6 +1,7 @@
 import json
 import re
 import runpy
+import shlex
 import tomllib
 from pathlib import Path
 
@@ -31,11 +32,26 @@ def test_tables_are_current_links_lead_somewhere_and_settings_are_valid(page):
     for link, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", text):
         target = page.parent / link if link else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{link}#{anchor}"
-    for block in map(tomllib.loads, blocks(page, "toml")):
+    for block in map(tomllib.loads, blocks(page, "toml")[: 1 if page.stem == "tutorial" else None]):  # which is run
         feeds = {
             name: feed if "query" in feed else {"path": "x"} | feed for name, feed in block.pop("feeds", {}).items()
         }
         Settings(**block, feeds=feeds | {"transition_matrix": {"path": "x"}})
+
+
+def test_the_tutorial_ends_in_an_approved_run(server):
+    page, folder = "docs/tutorial.md", Path("bonds")
+    folder.mkdir()
+    for name, text in zip(("positions", "matrix", "curves"), blocks(page, "csv"), strict=True):
+        (folder / f"{name}.csv").write_text(text)
+    settings, cure = blocks(page, "toml")
+    check, *later = [shlex.split(line, comments=True)[1:] for line in "".join(blocks(page, "sh")).splitlines()]
+    (folder / "ballast.toml").write_text(settings)
+    assert "notional" in ballast(*check, code=3)
+    (folder / "ballast.toml").write_text(settings.replace("[feeds.positions]\n", f"[feeds.positions]\n{cure}"))
+    assert "fit for a run" in ballast(*check)
+    printed = [ballast(*command) for command in later]
+    assert "not configured" in printed[0] and "approved" in printed[-1]
 
 
 def test_the_python_page_runs(server):

@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -6,7 +7,9 @@ from pathlib import Path
 
 import pytest
 from books import ballast, edit, set_cell
+from typer.main import get_command
 
+from ballast.cli import app
 from ballast.store import Store
 
 HEAVY = {"numpy", "pandas", "prefect", "great_expectations", "numba", "matplotlib"}
@@ -26,6 +29,13 @@ def test_help_imports_no_heavy_library():
     assert "what-if" in output and not {"numpy", "pandas", "prefect", "great_expectations", "numba"} & set(
         output.split()
     )
+
+
+def test_help_lists_every_command_once_under_a_heading():
+    commands = list(get_command(app).commands)
+    text = ballast("--help")
+    assert re.findall(r"^  ([a-z][a-z-]+)  ", text, re.M) == commands and "..." not in text.partition("\n")[2]
+    assert "Start:\n  demo" in text and "Keep the record:\n  status" in text
 
 
 def test_version_is_the_package_s_and_imports_no_heavy_library():

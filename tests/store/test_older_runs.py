@@ -21,6 +21,7 @@ UPGRADE_STEP = [
     "irc.recovery_on=value",
     "irc.maturing=pro_rata",
     "irc.split_horizons=separate",
+    "irc.contributions=counted",
 ]
 OTHER_MEANINGS = 'feeds.positions.ignore=["pd", "seniority", "group"]'
 
