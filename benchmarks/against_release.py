@@ -17,7 +17,7 @@ from pathlib import Path
 
 from release_differences import Comparison
 from release_installs import RELEASE, Install, build_release
-from release_speed import compare_loans, compare_speed
+from release_speed import compare_loans, compare_speed, compare_start_up
 
 COMMANDS = Path(__file__).absolute().with_name("release_commands.py")
 DEMO_DATE = "2026-06-30"
@@ -51,6 +51,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--keep", type=Path, metavar="DIR", help="keep the outputs here, and reuse the release's next time")
     add("--speed", action="store_true", help="compare times instead")
     add("--loans", action="store_true", help="compare the times of a million loans instead")
+    add("--start-up", action="store_true", help="compare the times of `check` and `irc` on the books instead")
     add("--repeats", type=int, default=5, help="pairs of timings")
     add("--issuers", type=int, default=5_000, help="of the large bank")
     add("--trades", type=int, default=20_000, help="of the large bank")
@@ -116,6 +117,10 @@ def main(options: argparse.Namespace, scratch: Path) -> int:
     current = Install("current", Path(sys.executable), scratch / "current-home", options.set + options.set_current)
     if options.loans:
         compare_loans([release, current], scratch, options.repeats)
+        return 0
+    if options.start_up:
+        for book in options.books:
+            compare_start_up([release, current], book.path, book.as_of, options.repeats)
         return 0
     if options.speed:
         large = [options.issuers, options.trades, options.facilities]

@@ -83,6 +83,13 @@ def time_flow(install: Install, book: Path, settings: list[str]) -> Seconds:
     return Seconds(time.perf_counter() - wall, cpu_of_children() - cpu)
 
 
+def time_command(install: Install, book: Path, arguments: list[str]) -> Seconds:
+    """A command in a fresh process. The first argument is its name."""
+    wall, cpu = time.perf_counter(), cpu_of_children()
+    install.run(install.python.with_name("ballast"), arguments[0], book, *arguments[1:], quiet=True)
+    return Seconds(time.perf_counter() - wall, cpu_of_children() - cpu)
+
+
 def take_turns(
     measure: Measure, sides: list[Install], book: Path, settings: list[str], repeats: int
 ) -> list[list[Seconds]]:
@@ -114,6 +121,14 @@ def compare_speed(sides: list[Install], work: Path, large: list[int], large_path
             for clock in Seconds._fields:
                 released, current = ([getattr(seconds, clock) for seconds in side] for side in times)
                 print(f"{name:6}{part:7}{clock:5}{describe(released, current)}", flush=True)
+
+
+def compare_start_up(sides: list[Install], book: Path, as_of: str, repeats: int) -> None:
+    """Nothing of a book is kept between two tries, so it makes no difference what was corrected in between."""
+    for command in ("check", "irc"):
+        times = take_turns(time_command, sides, book, [command, "--as-of", as_of], repeats + 1)
+        released, now = ([seconds.wall for seconds in side[1:]] for side in times)  # the first may compile
+        print(f"{command:6}{describe(released, now)}", flush=True)
 
 
 def compare_loans(sides: list[Install], work: Path, repeats: int) -> None:

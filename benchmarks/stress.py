@@ -1,6 +1,6 @@
-"""The standard scenarios and the supervisor's sensitivities on a large bank: python benchmarks/stress.py [PATHS]
+"""The standard scenarios and the supervisor's sensitivities on the large bank: python benchmarks/stress.py [PATHS]
 
-The unit is one daily simulation of the same positions: today's, and version 1.0's.
+The unit is one daily simulation of its positions: today's, and the release's.
 """
 
 import sys
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from common import peak_gigabytes, timed
 from pipeline import MILLION_LOANS
+from release_installs import Install, build_release
 
 from ballast.analysis import load_book, stress
 from ballast.analysis.daily.irc import price_positions
@@ -18,21 +19,39 @@ from ballast.example import demo
 from ballast.models.engine.simulation import Runner, simulate
 from ballast.store.cache import Cache
 
+RELEASE_SIMULATES = """
+import pathlib, sys, time
+from dataclasses import replace
+from ballast.analysis import demo, load_book
+from ballast.models.engine.simulation import Runner, simulate
+from ballast.models.irc.portfolio import build_portfolio
+demo.write_demo(pathlib.Path("released"), 10_000, 100_000, 10)
+book = load_book("released", overrides=[f"irc.paths={sys.argv[1]}"], risk="irc")
+held = build_portfolio(book.tables, book.settings, book.as_of)
+simulate(held.legs, replace(held.sampling, paths=1000), Runner())
+start = time.perf_counter()
+simulate(held.legs, held.sampling, Runner())
+print(time.perf_counter() - start)
+"""
+
 
 def main(folder: Path, paths: int) -> None:
+    release = Install("release", build_release(), folder, [])
+    released = float(release.run(release.python, "-c", RELEASE_SIMULATES, paths))
     demo.write_demo(folder / "bank", 10_000, 100_000, MILLION_LOANS)
     overrides = [f"irc.paths={paths}", "credit.concentration=off", "stress.scenarios={}"]
     book, cache = load_book(folder / "bank", overrides=overrides, store=folder), Cache(folder)
     calculate_risks(book, risks_of(book), cache)  # the day's own run, which the stress test reuses
     portfolio = price_positions(book)
-    daily, _ = timed(lambda: simulate(portfolio.legs, portfolio.sampling, Runner()))
-    standard, _ = timed(lambda: stress(book, cache=cache))
-    print(
-        f"A daily simulation: {daily:.1f} s. The standard scenarios: {standard:.0f} s, ×{standard / daily:.1f}.",
-        flush=True,
-    )
-    supervisory, _ = timed(lambda: supervisory_sensitivities(book))
-    print(f"The supervisor's: {supervisory:.0f} s, ×{supervisory / daily:.1f}. At most {peak_gigabytes():.1f} GB.")
+    daily, _ = timed(lambda: simulate(portfolio.legs, portfolio.sampling, Runner()), 2)
+    print(f"A daily simulation takes {daily:.1f} s, and the release's {released:.1f} s.", flush=True)
+    for name, work in (
+        ("Standard", lambda: stress(book, cache=cache)),
+        ("Supervisory", lambda: supervisory_sensitivities(book)),
+    ):
+        seconds, _ = timed(work)
+        print(f"{name}: {seconds:.0f} s, ×{seconds / daily:.1f} and ×{seconds / released:.1f}.", flush=True)
+    print(f"At most {peak_gigabytes():.1f} GB.")
 
 
 if __name__ == "__main__":

@@ -70,8 +70,12 @@ class LossDistribution:
 
     def interval(self, level: float) -> tuple[float, float]:
         """95% interval of the quantile: the tail probability's interval, read back through the distribution."""
+        low, high = self.levels_of_interval(level)
+        return self.quantile(low), self.quantile(high)
+
+    def levels_of_interval(self, level: float) -> tuple[float, float]:
         margin = Z_95 * self._tail_error(level)
-        return self.quantile(level - margin), self.quantile(level + margin)
+        return level - margin, level + margin
 
     def standard_error(self, level: float) -> float:
         """Of the quantile, and steadier than the interval in a small sample: the tail's slope is taken over a wide

@@ -42,5 +42,11 @@ def noise_in_mean(values: np.ndarray) -> np.ndarray:
     return mean - mean[0]
 
 
+def spread_as(error: np.ndarray, pattern: int) -> np.ndarray:
+    """An estimate of 0 with this standard error. Those of patterns 0 and 1 are uncorrelated."""
+    signs = np.append(0, 1 - 2 * (np.arange(BATCHES) >> pattern & 1))
+    return np.multiply.outer(signs * np.sqrt(BATCHES - 1), error)
+
+
 def standard_error(estimate: np.ndarray) -> np.ndarray:
     return estimate[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES)

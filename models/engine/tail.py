@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ballast.models.distribution import LossDistribution
+from ballast.models.engine.exact import RESOLUTION
 from ballast.models.engine.kernels.outcomes import count_outcomes
 from ballast.models.engine.legs import Legs
 from ballast.models.engine.packing import pack
@@ -18,6 +19,8 @@ _EVEN = (0.8, 2.5)  # bounds on its reach above the quantile over that below, wh
 _ENOUGH_TIES = 500  # to count outcomes in
 _FEWEST_TIES, _SHARE_OF_TIES = 20, 0.1  # to take the place of a centred window
 _ROUNDING = 1e-9
+_BINS, _BEYOND_NOISE, _LUMPY = 8, 25, 0.1  # a χ² that 6 degrees of freedom seldom reach, and a relative departure
+_FEWEST_YEARS, _MOST_NARROWINGS = 40, 3
 
 
 @dataclass(frozen=True)
@@ -46,21 +49,53 @@ def centred_on_quantile(
 ) -> TailYears:
     """More such paths, and with less bias, since their mean logarithm of tail probability is the quantile's own.
 
-    The window stops short of a gap in the losses, such as one large default leaves. If a good part of its years
-    equal the quantile, as in a book of a few names, it is those alone.
+    A mean over the window stands for its centre only if the losses spread smoothly over it. So it stops short of a gap,
+    such as one large default leaves, and it narrows while they come in lumps. If a good part of its years equal the
+    quantile, as in a book of a few names, it is those alone.
     """
-    if not distribution.draws:
-        distribution = LossDistribution.from_sample(losses, weights)
-    quantile = distribution.quantile(level)
-    below = quantile - distribution.quantile(1 - (1 - level) * _CENTRED[1])
-    above = distribution.quantile(1 - (1 - level) * _CENTRED[0]) - quantile
-    farthest, slack = abs(quantile) / 2, _ROUNDING * abs(quantile)
-    below, above = min(below, above / _EVEN[0], farthest), min(above, below * _EVEN[1], farthest)
-    paths = np.flatnonzero((losses >= quantile - below - slack) & (losses <= quantile + above + slack))
-    ties = paths[np.abs(losses[paths] - quantile) <= slack]
-    if len(ties) >= _FEWEST_TIES and weights[ties].sum() >= _SHARE_OF_TIES * weights[paths].sum():
-        paths = ties
+    quantile, blur = distribution.quantile(level), blur_of(distribution, level)
+    distance, tail = losses - quantile, max(1 - level, 0)
+    below = quantile - distribution.quantile(1 - tail * _CENTRED[1])
+    above = distribution.quantile(1 - tail * _CENTRED[0]) - quantile
+    below, above = min(below, above / _EVEN[0], abs(quantile) / 2), min(above, below * _EVEN[1], abs(quantile) / 2)
+    paths = np.flatnonzero((distance >= -below - blur) & (distance <= above + blur))
+    if not len(paths):  # an exact law's quantile need not be near any path
+        paths = np.flatnonzero(np.abs(distance) <= np.abs(distance).min() + blur)
+
+    for _ in range(_MOST_NARROWINGS):
+        ties = paths[np.abs(distance[paths]) <= _ROUNDING * abs(quantile)]
+        if len(ties) >= _FEWEST_TIES and weights[ties].sum() >= _SHARE_OF_TIES * weights[paths].sum():
+            paths = ties
+            break
+        narrower = paths[
+            (distance[paths] >= -below / 2 - blur) & (distance[paths] <= min(above, below * 1.2) / 2 + blur)
+        ]
+        if _effective(weights[narrower]) < _FEWEST_YEARS or not _is_lumpy(distance[paths], weights[paths]):
+            break
+        paths, below, above = narrower, below / 2, min(above, below * 1.2) / 2
     return TailYears(paths, weights[paths] / weights[paths].sum())
+
+
+def blur_of(distribution: LossDistribution, level: float) -> float:
+    """How far from the quantile a loss can be that equals it."""
+    return abs(distribution.quantile(level)) * (_ROUNDING if distribution.draws else RESOLUTION)
+
+
+def _effective(weights: np.ndarray) -> float:
+    """The number of equally likely years that would tell as much."""
+    return float(weights.sum() ** 2 / np.sum(weights**2)) if len(weights) else 0.0
+
+
+def _is_lumpy(losses: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether their histogram departs from a falling exponential by much, and by more than noise."""
+    if np.ptp(losses) <= 0:
+        return False
+    mass, variance = (np.histogram(losses, _BINS, weights=each)[0] for each in (weights, weights**2))
+    if not mass.all():
+        return True
+    bins, precision = np.arange(_BINS), mass**2 / variance
+    off = np.log(mass) - np.polyval(np.polyfit(bins, np.log(mass), 1, w=np.sqrt(precision)), bins)
+    return bool(np.sum(off**2 * precision) > _BEYOND_NOISE and np.sqrt(np.average(off**2, weights=precision)) > _LUMPY)
 
 
 def around_quantile(losses: np.ndarray, weights: np.ndarray, level: float) -> TailYears:

@@ -90,7 +90,7 @@ def _charge_lines(name: str, charge: SimulatedCharge) -> list[Line]:
 
 def _engine_note(charge: SimulatedCharge) -> str:
     if charge.engine == "exact":
-        return "From the exact engine, with no sampling noise."
+        return "From the exact engine, with no sampling noise. Its contributions are simulated."
     return f"{charge.paths:,} paths, seed {charge.seed}."
 
 

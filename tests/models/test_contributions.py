@@ -156,3 +156,32 @@ def test_a_large_name_that_defaults_only_beyond_the_quantile_bears_none_of_it():
     result = irc(defaulters(np.append(sizes, 1e9), np.append(np.full(200, 0.02), 0.0006)), paths=400_000)
     assert by_issuer(result, "contribution")[-1] == pytest.approx(0, abs=1)
     assert by_issuer(result, "shortfall_contribution")[-1] == pytest.approx(0.6e9, rel=0.1)
+
+
+def with_one_large_name(pd):
+    sizes = np.random.default_rng(0).integers(5, 30, 40)
+    return defaulters(np.append(sizes, 1000) * 1e6, np.append(np.full(40, 0.02), pd))
+
+
+@pytest.mark.parametrize(("pd", "its_share"), [(0.00098, 0), (0.00102, 1)])
+def test_the_exact_engine_s_charge_goes_to_the_names_on_its_own_side_of_a_jump(pd, its_share):
+    for seed in range(4):
+        result = irc(with_one_large_name(pd), engine="exact", paths=100_000, seed=seed)
+        assert by_issuer(result, "contribution")[-1] == pytest.approx(its_share * result["value"], abs=1e6)
+        assert by_issuer(result, "shortfall_contribution")[-1] == pytest.approx(min(pd / 0.001, 1) * 1e9, rel=0.02)
+
+
+def test_near_a_jump_the_standard_error_is_of_the_jump_s_size():
+    results = [irc(with_one_large_name(0.001), paths=100_000, seed=seed) for seed in range(8)]
+    borne = np.array([by_issuer(result, "contribution")[-1] for result in results])
+    assert borne.min() < 1e6 and borne.max() > 999e6
+    assert np.median([by_issuer(result, "contribution_error")[-1] for result in results]) > borne.std() / 2
+
+
+def test_no_name_bears_more_than_it_can_lose_and_no_hedge_adds_to_the_loss_from_defaults():
+    result = irc(with_one_large_name(0.0017), paths=100_000)
+    for column in ("contribution", "shortfall_contribution"):
+        assert 0.99e9 < by_issuer(result, column)[-1] <= 1e9 + 1
+    for seed in range(4):
+        positions = irc(with_expiring_hedges(valued(30, months=(12,))), seed=seed).tables["positions"]
+        assert (positions["default_contribution"] * np.sign(positions["jump_to_default"]) >= -1e-6).all()
