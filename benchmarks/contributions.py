@@ -57,7 +57,8 @@ if __name__ == "__main__":
             by_chance = np.sqrt(2 / np.pi / SEEDS) * np.hypot(spread, then.std(axis=0, ddof=1)).sum()
             print(
                 f"{book.name}: noise {noise(then):.2%} then and {noise(now):.2%} now, ÷{noise(then) / noise(now):.1f}. "
-                f"Time ×{median(time_now) / median(time_then):.2f}. Spread ÷ stated error {spread.sum() / errors.mean(axis=0).sum():.2f}. "
+                f"Time ×{median(time_now) / median(time_then):.2f}. "
+                f"Spread ÷ stated error {spread.sum() / errors.mean(axis=0).sum():.2f}. "
                 f"The means are ×{apart / by_chance:.2f} as far apart as chance would have them.",
                 flush=True,
             )

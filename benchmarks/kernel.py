@@ -48,5 +48,6 @@ if __name__ == "__main__":
         ratios = [then[name][0] / now[name][0] for then, now in turns]
         is_same = all(then[name][1] == now[name][1] for then, now in turns)
         print(
-            f"{name}: ×{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}). The same loss on every path: {is_same}."
+            f"{name}: ×{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}). "
+            f"The same loss on every path: {is_same}."
         )

@@ -20,9 +20,11 @@ from ballast.models.engine.packing import pack
 from ballast.models.engine.sampling import Sampling, draws_in_parts, path_lots
 from ballast.models.engine.simulation import Runner
 
+_FEWEST_TO_DRAW = 2000  # paths at once, or setting out costs more than drawing
+
 
 class _Years(NamedTuple):
-    """Some paths, in order of loss."""
+    """Some paths. Those of one batch are in order of loss."""
 
     path: np.ndarray
     loss: np.ndarray
@@ -119,13 +121,21 @@ def _tally(
     packed, most_legs = pack(legs, sampling), int((names.end - names.first).max())
     tally, mass = np.zeros((BATCHES, *legs.outcome_losses().shape)), np.zeros((BATCHES, len(legs)))
 
-    def tally_batch(batch: int) -> None:
-        own, room = np.flatnonzero(batch_of(years.path) == batch), room_for(most_legs, model.states)
-        for part, drawn in draws_in_parts(legs.factors, sampling, years.path[own]):
-            some = _Years(*(column[own[part]] for column in years))
-            start, stop = np.searchsorted(some.loss, names.lowest), np.searchsorted(some.loss, names.highest, "right")
-            takers = _Takers(names.first, names.end, start, stop, names.effort, names.lot)
-            tally_chances(drawn.for_kernel(), packed, takers, some, model, room, tally[batch], mass[batch])
+    batch = batch_of(years.path)
 
-    list(runner.map(tally_batch, range(BATCHES)))
+    def tally_some(batches: np.ndarray) -> None:
+        own, room = (
+            np.concatenate([np.flatnonzero(batch == each) for each in batches]),
+            room_for(most_legs, model.states),
+        )
+        for part, drawn in draws_in_parts(legs.factors, sampling, years.path[own]):
+            some, draws = _Years(*(column[own[part]] for column in years)), drawn.for_kernel()
+            for each, first, count in zip(*np.unique(batch[own[part]], return_index=True, return_counts=True)):
+                loss = some.loss[first : first + count]
+                start, stop = np.searchsorted(loss, names.lowest), np.searchsorted(loss, names.highest, "right")
+                takers = _Takers(names.first, names.end, first + start, first + stop, names.effort, names.lot)
+                tally_chances(draws, packed, takers, some, model, room, tally[each], mass[each])
+
+    shares = min(max(len(batch) // _FEWEST_TO_DRAW, 2), BATCHES)
+    list(runner.map(tally_some, np.array_split(np.arange(BATCHES), shares)))
     return tally, mass
