@@ -26,7 +26,7 @@ from ballast.store.cache import Cache
 from ballast.store.files import sha256
 
 PATHS = "paths"  # the table of simulated years, from which explanations and what-ifs start. It is never published
-_BYTES_PER_PATH = 400  # at the peak: four buckets' losses, their sorted copies, and room for the cache's
+_BYTES_PER_PATH = 480  # at the peak: four buckets' losses, their sorted copies, and room for the cache's
 _MANY_FACTORS = 500
 _IRC = Reusable("irc", IncrementalRiskCharge, "Simulating IRC")
 _DRC = Reusable("drc", DefaultRiskCharge, "Simulating DRC")

@@ -68,7 +68,8 @@ def _trading_outcomes(
         for name, each in scenarios.items()
         if before and each.model_dump(exclude_defaults=True, exclude=_BLIND_TO_POSITIONS)
     ]
-    yield from ((name, before, 0.0) for name in scenarios if name not in reaching)
+    for name in scenarios.keys() - reaching:
+        yield name, base.simulated.measures(settings[name]) if base.simulated else None, 0.0
     if base.simulated is None:
         return
     losses = {}

@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ballast.models.engine.batches import BATCHES, batch_of, ratio
-from ballast.models.engine.effort import Names, plan, priorities
+from ballast.models.engine.effort import MOST_LEGS, Names, plan, priorities
 from ballast.models.engine.kernels.conditional import room_for, tally_chances
 from ballast.models.engine.legs import SCHEDULE_PERIODS, Legs
 from ballast.models.engine.packing import pack
 from ballast.models.engine.sampling import Sampling, draws_in_parts, path_lots
 from ballast.models.engine.simulation import Runner
+from ballast.models.engine.tail import TailYears, tail_outcomes
 
 _FEWEST_TO_DRAW = 2000  # paths at once, or setting out costs more than drawing
 
@@ -77,8 +78,8 @@ class SimulatedYears:
     def chances(self, low: float, high: float, share_of_paths: float, runner: Runner) -> list[np.ndarray]:
         """How often a year each leg meets each outcome, given a loss from `low` to `high`, which some path has.
 
-        It is an estimate for each part, shaped (1 + BATCHES, legs, outcomes). A name takes that share of the paths, on
-        average and at most.
+        It is an estimate for each part, shaped (1 + BATCHES, legs, outcomes). On average a name takes that share of the
+        paths, at most.
         """
         low, high = low - self.slack, high + self.slack
         every = self._by_loss
@@ -118,16 +119,21 @@ def _tally(
     legs: Legs, names: Names, years: _Years, model: _Model, sampling: Sampling, runner: Runner
 ) -> tuple[np.ndarray, np.ndarray]:
     """By batch. A batch is one thread's work, so that no sum depends on their number."""
-    packed, most_legs = pack(legs, sampling), int((names.end - names.first).max())
     tally, mass = np.zeros((BATCHES, *legs.outcome_losses().shape)), np.zeros((BATCHES, len(legs)))
+    batch, sizes = batch_of(years.path), names.end - names.first
+    crowded = np.repeat(sizes > MOST_LEGS, sizes)
+    for each in range(BATCHES if crowded.any() else 0):
+        inside = (batch == each) & (years.loss >= model.low) & (years.loss <= model.high)
+        counted = TailYears(years.path[inside], years.weight[inside])
+        tally[each, crowded] = tail_outcomes(legs.take(crowded), sampling, counted, runner)
+        mass[each, crowded] = counted.shares.sum() * SCHEDULE_PERIODS[legs.schedule[crowded]]
 
-    batch = batch_of(years.path)
+    names = Names(*(column[sizes <= MOST_LEGS] for column in names))
+    packed, most_legs = pack(legs, sampling), int(np.max(names.end - names.first, initial=1))
 
     def tally_some(batches: np.ndarray) -> None:
-        own, room = (
-            np.concatenate([np.flatnonzero(batch == each) for each in batches]),
-            room_for(most_legs, model.states),
-        )
+        own = np.concatenate([np.flatnonzero(batch == each) for each in batches])
+        room = room_for(most_legs, model.states)
         for part, drawn in draws_in_parts(legs.factors, sampling, years.path[own]):
             some, draws = _Years(*(column[own[part]] for column in years)), drawn.for_kernel()
             for each, first, count in zip(*np.unique(batch[own[part]], return_index=True, return_counts=True)):

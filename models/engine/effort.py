@@ -13,6 +13,8 @@ from ballast.models.engine.legs import SCHEDULE_PERIODS, Legs
 
 _MOST_WORK = 25e6  # periods of a leg on a path, for the whole book
 _LEAST_EFFORT, _MOST_EFFORT = 200, 20_000
+MOST_LEGS = 40  # of one name. The outcomes of a larger group are counted, since its pairs would cost too much
+_COST_OF_A_PAIR, _COST_OF_COUNTING = 0.4, 0.1  # as shares of one leg's chances. A pair's steps must be put in order
 
 
 class Names(NamedTuple):
@@ -42,19 +44,19 @@ def plan(
     The sum of the names' errors is least where effort goes as (the name's risk ÷ its cost)^⅔.
     """
     firsts = [np.flatnonzero(np.append(True, (legs.keys[1:] != legs.keys[:-1]).any(axis=1))) for legs in parts]
-    periods, risk, reach = np.hstack([_sizes(legs, first) for legs, first in zip(parts, firsts)])
+    periods, cost, risk, reach = np.hstack([_sizes(legs, first) for legs, first in zip(parts, firsts)])
     lowest, highest = window[0] - reach, window[1] + reach
     start, stop = np.searchsorted(loss, lowest), np.searchsorted(loss, highest, side="right")
     so_far = np.append(0, np.cumsum(priority))
     per_effort = so_far[stop] - so_far[start]
-    worth = (risk / (risk.max() or 1) / (periods * per_effort)) ** (2 / 3)
+    worth = (risk / (risk.max() or 1) / (cost * per_effort)) ** (2 / 3)
 
     budget = min(paths * periods.sum(), _MOST_WORK)
     too_little, too_much = 0.0, 30.0
     for _ in range(50):
         middle = (too_little + too_much) / 2
         effort = np.clip(np.exp(middle) * worth, _LEAST_EFFORT, _MOST_EFFORT)
-        is_affordable = np.sum(periods * np.minimum(effort * per_effort, stop - start)) <= budget
+        is_affordable = np.sum(cost * np.minimum(effort * per_effort, stop - start)) <= budget
         too_little, too_much = (middle, too_much) if is_affordable else (too_little, middle)
 
     planned, done = [], 0
@@ -66,11 +68,13 @@ def plan(
 
 
 def _sizes(legs: Legs, first: np.ndarray) -> np.ndarray:
-    """For each name: its legs' periods, the root mean square of its loss, and the most that one shock can move it."""
+    """For each name: its legs' periods, a path's cost, its loss's root mean square, and how far one shock moves it."""
     periods = SCHEDULE_PERIODS[legs.schedule]
     squares = periods * (legs.probabilities * legs.losses**2).sum(axis=1)
     every_loss = np.hstack([legs.losses, legs.losses[:, :1] + legs.recoveries])
     span = np.ptp(every_loss, axis=1)
     overlaps = np.maximum.reduceat(legs.bucket, first) > np.minimum.reduceat(legs.bucket, first)
     reach = np.where(overlaps, np.add.reduceat(span * periods, first), np.add.reduceat(span, first))
-    return np.array([np.add.reduceat(periods, first), np.sqrt(np.add.reduceat(squares, first)), reach])
+    count, all_periods = np.diff(first, append=len(legs)), np.add.reduceat(periods, first)
+    cost = all_periods * np.where(count > MOST_LEGS, _COST_OF_COUNTING, 1 + _COST_OF_A_PAIR * (count - 1))
+    return np.array([all_periods, cost, np.sqrt(np.add.reduceat(squares, first)), reach])

@@ -78,11 +78,9 @@ class GroupTail:
 
     def _shared_weight(self, level: float, other_level: float) -> float:
         """Of the two levels' windows, as a share of the heavier."""
-        windows = [self._losses.tail(self._group, each).paths for each in (level, other_level)]
-        weights = self._years.weights
-        return float(
-            weights[np.intersect1d(*windows, assume_unique=True)].sum() / max(weights[paths].sum() for paths in windows)
-        )
+        one, other = (self._losses.tail(self._group, each).paths for each in (level, other_level))
+        weights, shared = self._years.weights, np.intersect1d(one, other, assume_unique=True)
+        return float(weights[shared].sum() / max(weights[one].sum(), weights[other].sum()))
 
     def _noise_in_mean(self, values: np.ndarray) -> np.ndarray:
         """Of their mean over all years. An exact law has none."""

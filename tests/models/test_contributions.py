@@ -54,6 +54,10 @@ def with_groups(positions):
     return positions.assign(group=[f"Group {number % 7}" if number < 20 else None for number in range(len(positions))])
 
 
+def with_a_crowded_group(positions):
+    return valued(50, short=0.2, months=ALL).assign(group=["State"] * 45 + [None] * 5)
+
+
 def in_two_buckets(positions):
     again = positions[:20].assign(position_id=lambda book: book["position_id"] + "x")
     again[again.filter(like="value").columns] *= -0.7
@@ -73,6 +77,7 @@ def with_expiring_hedges(positions):
     [
         (pd.DataFrame.copy, {"copula": "student_t", "sector_share": 0.3}),
         (with_groups, {"sector_share": 0.3}),
+        (with_a_crowded_group, {}),
         (in_two_buckets, {"split_horizons": "separate"}),
         (with_expiring_hedges, {"lgd_model": "beta"}),
     ],
