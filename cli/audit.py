@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Exit, Option
 
-from ballast.cli.options import DATE, AsJson, Facility, First, RunId, StorePath
+from ballast.cli.options import DATE, AsJson, Facility, First, RunId, RunsPath
 from ballast.cli.output import notices_about, present, present_result, working
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def runs(
     in_force: Annotated[bool, Option("--in-force", help="Only the runs in force.")] = False,
     stale: Annotated[bool, Option("--stale", help="Only stale runs.")] = False,
     unapproved: Annotated[bool, Option("--unapproved", help="Only runs that could be approved, and are not.")] = False,
-    store: StorePath = None,
+    store: RunsPath = None,
     as_json: AsJson = False,
 ) -> None:
     """List the runs with their standing, the failures, and the ledger's head."""
@@ -56,7 +56,7 @@ def _stale_among(listed: "Sequence[ListedRun]") -> list[str]:
     return [text for book in books for text in stale_warnings(book, days[book])]
 
 
-def show(run_id: RunId, facility: Facility = None, store: StorePath = None, as_json: AsJson = False) -> None:
+def show(run_id: RunId, facility: Facility = None, store: RunsPath = None, as_json: AsJson = False) -> None:
     """Trace a run's rows to their formulas and files."""
     if facility is None:
         _show_run(run_id, store, as_json)
@@ -110,7 +110,7 @@ def verify(
     head: Annotated[
         str | None, Option(metavar="HASH", help="A head exported earlier, which the ledger must hold.")
     ] = None,
-    store: StorePath = None,
+    store: RunsPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Check every stored byte of a run, and the ledger's chain."""
@@ -132,7 +132,7 @@ def verify(
     present(verification, as_json, notices=notices, closing=closing)
 
 
-def replay(run_id: RunId, store: StorePath = None, as_json: AsJson = False) -> None:
+def replay(run_id: RunId, store: RunsPath = None, as_json: AsJson = False) -> None:
     """Recompute a run from its stored inputs, and compare."""
     with working(as_json):
         from ballast import analysis

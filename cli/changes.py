@@ -5,14 +5,14 @@ from typing import Annotated
 
 from typer import Argument
 
-from ballast.cli.options import AsJson, RunId, StorePath
+from ballast.cli.options import AsJson, RunId, RunsPath
 from ballast.cli.output import present_result, working
 
 
 def explain(
     first: Annotated[str, Argument(metavar="RUN_A", help="The earlier run: its id or the start of that, or a date.")],
     second: Annotated[str, Argument(metavar="RUN_B", help="The later one, or `latest`.")],
-    store: StorePath = None,
+    store: RunsPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Split the change between two runs into drivers."""
@@ -36,7 +36,7 @@ def what_if(
     changes: Annotated[
         list[Path], Argument(metavar="FILE...", help="Positions or loans to add, amend, re-rate or close.")
     ],
-    store: StorePath = None,
+    store: RunsPath = None,
     as_json: AsJson = False,
 ) -> None:
     """The capital effect of some trades or loans. Nothing is stored."""

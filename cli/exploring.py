@@ -7,13 +7,13 @@ from typing import Annotated
 
 from typer import Option
 
-from ballast.cli.options import AsJson, StorePath
+from ballast.cli.options import AsJson, RunsPath
 from ballast.cli.output import present, working
 
 
 def ui(
     port: Annotated[int, Option(min=0, max=65535, help="On 127.0.0.1; 0 takes any that is free.")] = 8420,
-    store: StorePath = None,
+    store: RunsPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Serve the explorer for a store, until stopped. It never writes to the store."""

@@ -24,6 +24,9 @@ StorePath = Annotated[
     Path | None,
     Option("--store", metavar="DIR", help="Default: the book's store, else $BALLAST_STORE, else ./ballast-store."),
 ]
+RunsPath = Annotated[
+    Path | None, Option("--store", metavar="DIR", help="Default: $BALLAST_STORE, else ./ballast-store.")
+]
 Overrides = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document on standard output.")]
 Facility = Annotated[str | None, Option(metavar="ID", help="Show one facility's corner rates and weights.")]

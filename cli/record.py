@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from ballast.cli.options import DATE, AsJson, BookPath, By, First, Overrides, Reason, RunId, StorePath, date_of
+from ballast.cli.options import (
+    DATE,
+    AsJson,
+    BookPath,
+    By,
+    First,
+    Overrides,
+    Reason,
+    RunId,
+    RunsPath,
+    StorePath,
+    date_of,
+)
 from ballast.cli.output import notices_about, present, present_result, working
 
 if TYPE_CHECKING:
@@ -14,7 +26,7 @@ if TYPE_CHECKING:
     from ballast.store import Run, Store
 
 
-def approve(run_id: RunId, reason: Reason, by: By = None, store: StorePath = None, as_json: AsJson = False) -> None:
+def approve(run_id: RunId, reason: Reason, by: By = None, store: RunsPath = None, as_json: AsJson = False) -> None:
     """Record who approves a run, when and why. It then stays in force."""
     with working(as_json):
         from ballast.reporting.views.standing import in_full
@@ -37,7 +49,7 @@ def approve(run_id: RunId, reason: Reason, by: By = None, store: StorePath = Non
     present({**entry, "standing": standing}, as_json, notices=notices, closing=closing)
 
 
-def withdraw(run_id: RunId, reason: Reason, by: By = None, store: StorePath = None, as_json: AsJson = False) -> None:
+def withdraw(run_id: RunId, reason: Reason, by: By = None, store: RunsPath = None, as_json: AsJson = False) -> None:
     """Take a run out of force for good, and keep it."""
     with working(as_json):
         from ballast.store import locate_store
@@ -122,7 +134,7 @@ def _last_date(settings: "Settings", store: "Store") -> date:
     return max(date_due(settings.schedule, now), latest)
 
 
-def recover(reason: Reason, by: By = None, store: StorePath = None, as_json: AsJson = False) -> None:
+def recover(reason: Reason, by: By = None, store: RunsPath = None, as_json: AsJson = False) -> None:
     """Enter again the runs that a restored or damaged ledger lacks."""
     with working(as_json):
         from ballast.reporting.views.ledger import listed_runs

@@ -93,7 +93,7 @@ class Feed(Section):
     )
     sheet: str | int | None = _setting(None, "Worksheet, by name or number from 1")
     member: str | None = _setting(None, "The file to read, in a zip that has several")
-    hidden_rows: Literal["use", "skip"] | None = _setting(None, "What a worksheet's hidden rows are")
+    hidden_rows: Literal["use", "skip"] | None = _setting(None, "`use` or `skip` a worksheet's hidden rows")
     header_row: int | None = _setting(None, "Row of the headers; found if absent", ge=1)
     rows: tuple[int, int] | None = _setting(None, "First and last row of the data, for a file with several tables")
     labels: list[str] | None = _setting(None, "A matrix's states, in column order, where it has no header")
@@ -167,7 +167,7 @@ class Market(Section):
     backtest_days: int = _setting(250, "Days in the Kupiec and Christoffersen tests", ge=2)
     backtest_alignment: Literal["next_day", "same_day"] = _setting("next_day", "Which P&L a VaR's date forecasts")
     base_multiplier: float = _setting(3.0, "Multiplier before the add-on for exceptions", ge=3)
-    disclosure_days: int = _setting(182, "Calendar days in the period of table MR3", ge=1)
+    disclosure_days: int = _setting(182, "Calendar days in the period of Pillar 3's table MR3, of VaR's range", ge=1)
 
 
 class Factors(Section):
@@ -190,7 +190,7 @@ class Irc(Factors):
     tolerance: Positive = _setting(0.02, "Warn when the 95% interval reaches further than this share of IRC")
     asset_correlation: Literal["basel"] | Correlation = _setting("basel", "ρ of positions that state none")
     copula: Literal["gaussian", "student_t", "student_t_factors"] = _setting(
-        "gaussian", "Joint law of the asset returns; the last is Student's in the factors alone"
+        "gaussian", "Joint law of the asset returns; `student_t_factors` is Student's in the factors alone"
     )
     degrees_of_freedom: float = _setting(8.0, "Of the Student-t copula", ge=2, le=1000)
     lgd_model: Literal["fixed", "beta"] = _setting("fixed", "`beta` draws LGD, tied to the systematic factor")
@@ -204,17 +204,17 @@ class Irc(Factors):
     mode: Literal["constant_level", "constant_position"] = _setting("constant_level", "Rebalance, or hold a year")
     revaluation: Literal["instant", "horizon"] = _setting("instant", "When a migrated position is valued")
     maturing: Literal["dated", "pro_rata", "ignored"] = _setting(
-        "dated", "A default has a time; or pays an expiring hedge's share of the period; or no hedge expires"
+        "dated", "An expiring hedge pays if the default is in time (`dated`), its share (`pro_rata`), or always"
     )
     split_horizons: Literal["longest", "separate"] = _setting(
-        "longest", "An issuer's positions all take its longest liquidity horizon, or each its own"
+        "longest", "An issuer's positions all take its `longest` liquidity horizon, or each its own (`separate`)"
     )
     notches: Literal["letter", "interpolate"] = _setting(
-        "letter", "A notch that the matrix lacks takes its letter's PD, or one between the letters'"
+        "letter", "A notch that the matrix lacks takes its `letter`'s PD, or one between (`interpolate`)"
     )
     aggregation: Literal["joint", "sum"] = _setting("joint", "Quantile of the summed loss, or sum of the buckets'")
     contributions: Literal["conditional", "counted"] = _setting(
-        "conditional", "From each name's chances in the tail years, or from its drawn outcomes, which is noisier"
+        "conditional", "From each name's chances in the tail years, or from `counted` outcomes, which is noisier"
     )
     in_ec: Literal["simulated", "scaled", "literal"] = _setting("simulated", "How IRC enters economic capital")
     r: Exponent | None = _setting(None, "Pins r for `scaled` and `literal`; else `market.r`, else simulated")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ballast.schemas.errors import BallastError, ConfigError, VerificationError
+from ballast.schemas.errors import BallastError, ConfigError, VerificationError, some
 from ballast.schemas.stored import (
     ApprovalEntry,
     DraftManifest,
@@ -90,8 +90,14 @@ class Store:
 
         if run_id in self.strays():
             raise VerificationError(f"{self.root / 'runs' / run_id} is not in the ledger. {_RECOVER}")
-        cause = f"{len(matches)} runs start with" if matches else "No run is called"
-        raise ConfigError(f"{cause} '{run_id}' in {self.root}. List them with `ballast runs`, or name the --store.")
+        if matches:
+            listed = some(f"{run.id} ({run.entry['book']})" for run in matches)
+            raise ConfigError(
+                f"{len(matches)} runs start with '{run_id}' in {self.root}: {listed}. Give more of the id."
+            )
+        raise ConfigError(
+            f"No run is called '{run_id}' in {self.root}. List them with `ballast runs`, or name the --store."
+        )
 
     def record(self, event: str, facts: Mapping[str, object]) -> Entry:
         """Add an event to the ledger, and return its entry."""

@@ -9,7 +9,10 @@ def check_currencies(table: pd.DataFrame, fx: pd.DataFrame | None, home: str) ->
     """Every row's currency is the book's own, or has an exchange rate."""
     known = [home] if fx is None else [home, *fx["currency"]]
     unknown = table["currency"].notna() & ~table["currency"].isin(known)
-    return BadCells(unknown, "currency", "has no exchange rate", "Add it to [feeds.fx], for the date", separable=False)
+    cure = "Add it to [feeds.fx], for the date"
+    if fx is None:
+        cure += f". The book reports in {home}: if it should not, set its `currency`"
+    return BadCells(unknown, "currency", "has no exchange rate", cure, separable=False)
 
 
 def check_home_rate(fx: pd.DataFrame, home: str) -> BadCells:

@@ -143,7 +143,10 @@ def _by_rating(quotes: pd.DataFrame, keys: list[str], remark: str) -> pd.DataFra
     repeated = quotes[quotes.duplicated([*keys, "rating"], keep=False)]
     if len(repeated):
         cause = f"rows {some(map(str, repeated['row'].unique()))} give a curve of {repeated['rating'].iloc[0]} twice"
-        raise DataError.of(cause, "Keep one with `where`")
+        cure = "Keep one with `where`"
+        if "tenor_years" not in keys:
+            cure = f'If they are tenors, name their column with columns = {{ tenor_years = "…" }}. Else {cure.lower()}'
+        raise DataError.of(cause, cure)
     point = quotes.groupby(keys, sort=False).ngroup() if keys else pd.Series(0, quotes.index)
     figures = quotes.assign(point=point).pivot(index="point", columns="rating", values="figure")
     figures = figures[quotes["rating"].unique()].add_suffix(remark).fillna("")

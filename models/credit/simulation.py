@@ -23,7 +23,7 @@ from ballast.models.engine.kernels.loans import run_loans
 from ballast.models.engine.kernels.normal_cdf import NORMAL_CDF
 from ballast.models.engine.sampling import Sampling, draws_in_parts, name_keys, normals
 from ballast.models.engine.simulation import Runner
-from ballast.models.engine.tail import TailYears, around_quantile, near_quantile
+from ballast.models.engine.tail import TailYears, near_quantile, smoothly_near_quantile
 from ballast.schemas.records.credit import SimulatedCapital
 from ballast.schemas.settings import Settings
 
@@ -100,7 +100,7 @@ def simulate_loans(
     capital = _capital(law, segments, level)
 
     tail = near_quantile(year, weights, level, law)
-    fine_tail = around_quantile(fine_year, weights, level)
+    fine_tail = smoothly_near_quantile(fine_year, weights, level)
     (in_tail, _), (_, in_fine_tail) = runner.map(job.mean_losses, [tail, fine_tail])
     tail_losses = _with_pools_noise(in_tail, segments.table, float(year[tail.paths] @ tail.shares))
     most = np.inf if is_classic else segments.table["loss"].to_numpy()

@@ -31,7 +31,7 @@ class _Years(NamedTuple):
     loss: np.ndarray
     weight: np.ndarray
     priority: np.ndarray
-    lot: np.ndarray  # uniform, by which a name takes the path or leaves it
+    lot: np.ndarray  # a uniform random number, by which a name takes the path or leaves it
 
 
 class _Takers(NamedTuple):
@@ -64,11 +64,15 @@ class SimulatedYears:
 
     @cached_property
     def _by_loss(self) -> _Years:
-        """Every path, with the weight of those that lose as much or more in place of a priority."""
+        """Every path. Priorities depend on the window."""
         path = np.argsort(self.loss)
-        loss, weight = self.loss[path], self.weights[path]
-        tail = np.cumsum(weight[::-1])[::-1][np.searchsorted(loss, loss - self.slack)]
-        return _Years(path, loss, weight, tail, path_lots(self.sampling.seed, path))
+        return _Years(path, self.loss[path], self.weights[path], np.empty(0), path_lots(self.sampling.seed, path))
+
+    @cached_property
+    def _tail(self) -> np.ndarray:
+        """For each of those, the weight of the paths that lose as much or more."""
+        every = self._by_loss
+        return np.cumsum(every.weight[::-1])[::-1][np.searchsorted(every.loss, every.loss - self.slack)]
 
     @cached_property
     def slack(self) -> float:
@@ -83,7 +87,7 @@ class SimulatedYears:
         """
         low, high = low - self.slack, high + self.slack
         every = self._by_loss
-        every = every._replace(priority=priorities(every.loss, every.weight, every.priority, low, high))
+        every = every._replace(priority=priorities(every.loss, every.weight, self._tail, low, high))
         orders = [np.lexsort(legs.keys.T) for legs in self.parts]
         by_name = [legs.take(order) for legs, order in zip(self.parts, orders)]
         planned = plan(by_name, every.loss, every.priority, (low, high), share_of_paths * len(self.loss))

@@ -44,10 +44,21 @@ def near_quantile(losses: np.ndarray, weights: np.ndarray, level: float, distrib
     return TailYears(paths, weights[paths] / weights[paths].sum())
 
 
+def smoothly_near_quantile(losses: np.ndarray, weights: np.ndarray, level: float) -> TailYears:
+    """The same window, with each path's share the part of it that the path covers, in ln(tail probability).
+
+    The mean loss over these years is a mean of quantiles: it never jumps, and rises when every path's loss does.
+    """
+    worst_first = np.argsort(-losses, kind="stable")
+    beyond = np.append(0, np.cumsum(weights[worst_first]) / len(losses))
+    covered = np.diff(np.log(beyond.clip((1 - level) / _WINDOW, (1 - level) * _WINDOW)))
+    return TailYears(worst_first[covered > 0], covered[covered > 0] / covered.sum())
+
+
 def centred_on_quantile(
     losses: np.ndarray, weights: np.ndarray, level: float, distribution: LossDistribution
 ) -> TailYears:
-    """More such paths, and with less bias, since their mean logarithm of tail probability is the quantile's own.
+    """More paths than `near_quantile` gives, and with less bias, since their logarithm of tail probability is centred.
 
     A mean over the window stands for its centre only if the losses spread smoothly over it. So it stops short of a gap,
     such as one large default leaves, and it narrows while they come in lumps. If a good part of its years equal the
@@ -96,17 +107,6 @@ def _is_lumpy(losses: np.ndarray, weights: np.ndarray) -> bool:
     bins, precision = np.arange(_BINS), mass**2 / variance
     off = np.log(mass) - np.polyval(np.polyfit(bins, np.log(mass), 1, w=np.sqrt(precision)), bins)
     return bool(np.sum(off**2 * precision) > _BEYOND_NOISE and np.sqrt(np.average(off**2, weights=precision)) > _LUMPY)
-
-
-def around_quantile(losses: np.ndarray, weights: np.ndarray, level: float) -> TailYears:
-    """The same window, with each path's share the part of it that the path covers, in ln(tail probability).
-
-    The mean loss over these years is a mean of quantiles: it never jumps, and rises when every path's loss does.
-    """
-    worst_first = np.argsort(-losses, kind="stable")
-    beyond = np.append(0, np.cumsum(weights[worst_first]) / len(losses))
-    covered = np.diff(np.log(beyond.clip((1 - level) / _WINDOW, (1 - level) * _WINDOW)))
-    return TailYears(worst_first[covered > 0], covered[covered > 0] / covered.sum())
 
 
 def tail_outcomes(legs: Legs, sampling: Sampling, years: TailYears, runner: Runner) -> np.ndarray:

@@ -16,9 +16,9 @@ import pandas as pd
 from ballast.models.engine.batches import BATCHES, standard_error
 from ballast.models.engine.simulation import Runner
 from ballast.models.frames import UNASSIGNED, sum_by, texts
-from ballast.models.irc.measures import Group, Losses
+from ballast.models.irc.measures import Losses, Scope
 from ballast.models.irc.portfolio import LossByCause, Portfolio
-from ballast.models.irc.tail_outcomes import GroupTail, Outcomes
+from ballast.models.irc.tail_outcomes import Outcomes, ScopeTail
 from ballast.models.irc.trading_book import IN_DEFAULT
 from ballast.schemas.records.irc import Contributions, FurtherSplits, IrcMeasures, LossCause, Split
 from ballast.schemas.settings import Settings
@@ -38,37 +38,37 @@ class Attribution:
 
     def __init__(self, parts: Sequence[Portfolio], losses: Losses, runner: Runner) -> None:
         self._parts, self._losses = parts, losses
-        self._tails: dict[Group, GroupTail] = {}
-        for group in losses.groups:
-            if held := [legs for part in parts if len(legs := part.legs.in_bucket(group))]:
-                self._tails[group] = GroupTail(held, parts[0].sampling, losses, group, runner)
+        self._tails: dict[Scope, ScopeTail] = {}
+        for scope in losses.scopes:
+            if held := [legs for part in parts if len(legs := part.legs.in_bucket(scope))]:
+                self._tails[scope] = ScopeTail(held, parts[0].sampling, losses, scope, runner)
 
     def of_charge(self, level: float, by_bucket: bool = False) -> LossByCause:
-        """A group whose quantile is a gain is not charged, and its positions bear nothing."""
-        return self._by_position(self._losses.charged_groups(level), lambda tail: tail.at_quantile(level, by_bucket))
+        """A scope whose quantile is a gain is not charged, and its positions bear nothing."""
+        return self._by_position(self._losses.charged_scopes(level), lambda tail: tail.at_quantile(level, by_bucket))
 
     def of_shortfall(self, level: float) -> np.ndarray:
-        return self._by_position(self._losses.groups, lambda tail: tail.in_shortfall(level)).total
+        return self._by_position(self._losses.scopes, lambda tail: tail.in_shortfall(level)).total
 
     def of_capital(self, measures: IrcMeasures, settings: Settings) -> np.ndarray:
         """Each bucket's positions add up to its row of the capital table."""
         if measures.ec and measures.in_ec != "simulated":
             return self.of_charge(settings.irc.confidence, by_bucket=True).total * measures.ec / measures.value
-        groups = self._losses.groups if measures.ec else []
+        scopes = self._losses.scopes if measures.ec else []
         in_the_tail = self._by_position(
-            groups, lambda tail: tail.at_quantile(settings.confidence, by_bucket=True)
+            scopes, lambda tail: tail.at_quantile(settings.confidence, by_bucket=True)
         ).total
-        return in_the_tail - np.concatenate([part.expected.total for part in self._parts]) if groups else in_the_tail
+        return in_the_tail - np.concatenate([part.expected.total for part in self._parts]) if scopes else in_the_tail
 
-    def _by_position(self, groups: Sequence[Group], outcomes_of: Callable[[GroupTail], Outcomes]) -> LossByCause:
+    def _by_position(self, scopes: Sequence[Scope], outcomes_of: Callable[[ScopeTail], Outcomes]) -> LossByCause:
         rows = 1 if self._losses.counted else 1 + BATCHES
         outcomes = [np.zeros((rows, *part.legs.outcome_losses().shape)) for part in self._parts]
-        for group in self._tails.keys() & groups:
-            estimates = iter(outcomes_of(self._tails[group]))
+        for scope in self._tails.keys() & scopes:
+            estimates = iter(outcomes_of(self._tails[scope]))
             for part, whole in zip(self._parts, outcomes):
-                in_group = part.legs.bucket == group if group else np.ones(len(part.legs), bool)
-                if in_group.any():
-                    whole[:, in_group] = next(estimates)
+                in_scope = part.legs.bucket == scope if scope else np.ones(len(part.legs), bool)
+                if in_scope.any():
+                    whole[:, in_scope] = next(estimates)
         by_part = [[part.attribute(row) for row in whole] for part, whole in zip(self._parts, outcomes)]
         return LossByCause(
             default=np.hstack([[row.default for row in part] for part in by_part]),

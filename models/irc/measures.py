@@ -19,7 +19,7 @@ from ballast.models.market.scaling import floor_exponent, implied_exponent, pinn
 from ballast.schemas.records.irc import Charge, EcTreatments, IrcMeasures
 from ballast.schemas.settings import Irc, Settings
 
-Group = int | None  # a bucket, or all of them jointly
+Scope = int | None  # a bucket, or all of them jointly
 _VAR_LEVEL = 0.99  # from which the classic formula's K starts
 
 
@@ -28,14 +28,14 @@ class Losses:
     """A book's simulated years, with the one-year law of each bucket and, under None, of their sum."""
 
     paths: Paths
-    laws: Mapping[Group, LossDistribution]
+    laws: Mapping[Scope, LossDistribution]
     expected: Mapping[int, float]  # by bucket, exact
     summed: bool  # the figure is the sum of the buckets' quantiles, and not the quantile of their sum
     counted: bool  # contributions count the outcomes that were drawn, as `irc.contributions` can ask
-    _tails: dict[tuple[Group, float], TailYears] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _tails: dict[tuple[Scope, float], TailYears] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
-    def groups(self) -> list[Group]:
+    def scopes(self) -> list[Scope]:
         """What adds up to the figure."""
         return [*self.expected] if self.summed else [None]
 
@@ -44,26 +44,26 @@ class Losses:
         return float(sum(self.expected.values()))
 
     def quantile(self, level: float) -> float:
-        return sum(self.laws[group].quantile(level) for group in self.groups)
+        return sum(self.laws[scope].quantile(level) for scope in self.scopes)
 
-    def charge(self, group: Group, level: float) -> float:
-        """A group's quantile, or 0 where that is a gain."""
-        return max(self.laws[group].quantile(level), 0.0)
+    def charge(self, scope: Scope, level: float) -> float:
+        """A scope's quantile, or 0 where that is a gain."""
+        return max(self.laws[scope].quantile(level), 0.0)
 
-    def charged_groups(self, level: float) -> list[Group]:
-        """Those of `groups` whose quantile is not a gain."""
-        return [group for group in self.groups if self.laws[group].quantile(level) >= 0]
+    def charged_scopes(self, level: float) -> list[Scope]:
+        """Those of `scopes` whose quantile is not a gain."""
+        return [scope for scope in self.scopes if self.laws[scope].quantile(level) >= 0]
 
-    def tail(self, group: Group, level: float) -> TailYears:
-        """The paths near a group's quantile, with shares under which their mean loss is that quantile."""
-        if (group, level) not in self._tails:
-            year = self.paths.year(group)
+    def tail(self, scope: Scope, level: float) -> TailYears:
+        """The paths near a scope's quantile, with shares under which their mean loss is that quantile."""
+        if (scope, level) not in self._tails:
+            year = self.paths.year(scope)
             choose = near_quantile if self.counted else centred_on_quantile
-            near = choose(year, self.paths.weights, level, self.laws[group])
+            near = choose(year, self.paths.weights, level, self.laws[scope])
             mean = float(np.sum(year[near.paths] * near.shares))
-            scale = self.laws[group].quantile(level) / mean if mean else 1
-            self._tails[group, level] = TailYears(near.paths, near.shares * scale)
-        return self._tails[group, level]
+            scale = self.laws[scope].quantile(level) / mean if mean else 1
+            self._tails[scope, level] = TailYears(near.paths, near.shares * scale)
+        return self._tails[scope, level]
 
     def bucket_shares(self, level: float) -> dict[int, float]:
         """Each bucket's part of the quantile."""
@@ -75,7 +75,7 @@ class Losses:
 
 def _bucket_charges(losses: Losses, level: float) -> dict[int, float]:
     """Each bucket's part of the charge."""
-    charged = losses.charged_groups(level)
+    charged = losses.charged_scopes(level)
     shares = losses.bucket_shares(level)
     return {bucket: share if bucket in charged or None in charged else 0.0 for bucket, share in shares.items()}
 
@@ -91,9 +91,9 @@ def check_engine(portfolio: Portfolio, settings: Irc) -> None:
     """Refuse a book that the exact engine cannot serve, before any time is spent on simulating it."""
     if settings.engine != "exact":
         return
-    groups: list[Group] = [*portfolio.legs.buckets] if settings.aggregation == "sum" else [None]
-    for group in groups:
-        refuse_unless_applicable(portfolio.legs.in_bucket(group), portfolio.sampling)
+    scopes: list[Scope] = [*portfolio.legs.buckets] if settings.aggregation == "sum" else [None]
+    for scope in scopes:
+        refuse_unless_applicable(portfolio.legs.in_bucket(scope), portfolio.sampling)
 
 
 def loss_distributions(
@@ -103,26 +103,26 @@ def loss_distributions(
     if expected is None:
         expected = expected_by_bucket(portfolio)
     summed = settings.aggregation == "sum" and bool(expected)
-    groups: list[Group] = [*expected] if summed or len(expected) == 1 else [None, *expected]
+    scopes: list[Scope] = [*expected] if summed or len(expected) == 1 else [None, *expected]
 
-    def exact(group: Group) -> LossDistribution:
-        return exact_distribution(portfolio.legs.in_bucket(group), portfolio.sampling, settings.confidence, runner)
+    def exact(scope: Scope) -> LossDistribution:
+        return exact_distribution(portfolio.legs.in_bucket(scope), portfolio.sampling, settings.confidence, runner)
 
-    def simulated(group: Group) -> LossDistribution:
-        law = LossDistribution.from_sample(paths.year(group), paths.weights)
+    def simulated(scope: Scope) -> LossDistribution:
+        law = LossDistribution.from_sample(paths.year(scope), paths.weights)
         law.quantile(settings.confidence)  # which adds up its tail once, here on a thread of its own
         return law
 
-    laws = dict(zip(groups, map(exact, groups) if settings.engine == "exact" else runner.map(simulated, groups)))
+    laws = dict(zip(scopes, map(exact, scopes) if settings.engine == "exact" else runner.map(simulated, scopes)))
     if len(expected) == 1:
-        laws[None] = laws[groups[0]]
+        laws[None] = laws[scopes[0]]
     return Losses(paths, laws, expected, summed, settings.contributions == "counted")
 
 
 def charge_at(losses: Losses, level: float) -> Charge:
-    laws = [losses.laws[group] for group in losses.groups]
+    laws = [losses.laws[scope] for scope in losses.scopes]
     low, high = np.maximum([law.interval(level) for law in laws], 0).sum(axis=0)
-    value = sum(losses.charge(group, level) for group in losses.groups)
+    value = sum(losses.charge(scope, level) for scope in losses.scopes)
     return Charge(
         value=value,
         ci_low=float(low),

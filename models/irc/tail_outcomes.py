@@ -16,7 +16,7 @@ from ballast.models.engine.legs import Legs
 from ballast.models.engine.sampling import Sampling
 from ballast.models.engine.simulation import Runner
 from ballast.models.engine.tail import blur_of, tail_outcomes
-from ballast.models.irc.measures import Group, Losses
+from ballast.models.irc.measures import Losses, Scope
 
 # The share of the paths that a name takes. A shortfall is a mean over more years, and is steady with fewer.
 _FOR_QUANTILE, _FOR_SHORTFALL = 0.008, 0.003
@@ -24,18 +24,18 @@ _SAME_YEARS = 0.6  # two windows that share less of their weight than this tell 
 Outcomes = list[np.ndarray]
 
 
-class GroupTail:
+class ScopeTail:
     """The tail of one bucket, or of the whole book. `parts` hold its legs, and none is empty."""
 
-    def __init__(self, parts: Sequence[Legs], sampling: Sampling, losses: Losses, group: Group, runner: Runner) -> None:
-        self._losses, self._group, self._law, self._runner = losses, group, losses.laws[group], runner
-        self._years = SimulatedYears(parts, sampling, losses.paths.year(group), losses.paths.weights)
+    def __init__(self, parts: Sequence[Legs], sampling: Sampling, losses: Losses, scope: Scope, runner: Runner) -> None:
+        self._losses, self._scope, self._law, self._runner = losses, scope, losses.laws[scope], runner
+        self._years = SimulatedYears(parts, sampling, losses.paths.year(scope), losses.paths.weights)
         self._chances: dict[float, Outcomes] = {}
 
     def at_quantile(self, level: float, by_bucket: bool = False) -> Outcomes:
         """With `by_bucket`, each bucket too loses just its own part of the quantile."""
         if self._losses.counted:
-            near = self._losses.tail(self._group, level)
+            near = self._losses.tail(self._scope, level)
             return [tail_outcomes(legs, self._years.sampling, near, self._runner)[None] for legs in self._years.parts]
         outcomes = self._around(level, by_bucket)
         # Near a jump, another seed could put the quantile among quite other years. No batch of this window shows that.
@@ -55,18 +55,18 @@ class GroupTail:
             worse = years.chances(beyond, np.inf, _FOR_SHORTFALL, self._runner)
             outcomes = [share * far + (1 - share) * near for far, near in zip(worse, outcomes)]
         excess = self._noise_in_mean(np.maximum(years.loss - quantile, 0))
-        return adding_up(years.parts, outcomes, {self._group: self._law.shortfall(level) + excess / (1 - level)})
+        return adding_up(years.parts, outcomes, {self._scope: self._law.shortfall(level) + excess / (1 - level)})
 
     def _around(self, level: float, by_bucket: bool = False) -> Outcomes:
-        years, near = self._years, self._losses.tail(self._group, level)
+        years, near = self._years, self._losses.tail(self._scope, level)
         loss, weights = years.loss[near.paths], years.weights[near.paths]
         if level not in self._chances:
             self._chances[level] = years.chances(loss.min(), loss.max(), _FOR_QUANTILE, self._runner)
         quantile = self._law.quantile(level)
         beyond = self._noise_in_mean(years.loss > quantile + years.slack)
         # The quantile's own noise, as far as it stays among these years.
-        targets = {self._group: quantile + min(self._law.slope(level), 2 * np.ptp(loss)) * beyond / (1 - level)}
-        if by_bucket and self._group is None:
+        targets = {self._scope: quantile + min(self._law.slope(level), 2 * np.ptp(loss)) * beyond / (1 - level)}
+        if by_bucket and self._scope is None:
             scale = near.shares.sum()
             parts = {
                 bucket: scale * mean_over(near.paths, year[near.paths], weights)
@@ -78,7 +78,7 @@ class GroupTail:
 
     def _shared_weight(self, level: float, other_level: float) -> float:
         """Of the two levels' windows, as a share of the heavier."""
-        one, other = (self._losses.tail(self._group, each).paths for each in (level, other_level))
+        one, other = (self._losses.tail(self._scope, each).paths for each in (level, other_level))
         weights, shared = self._years.weights, np.intersect1d(one, other, assume_unique=True)
         return float(weights[shared].sum() / max(weights[one].sum(), weights[other].sum()))
 

@@ -34,7 +34,8 @@ def capital_table(capital: DailyCapital, wide: bool = True) -> View:
         irc_alone["irc"] = irc.value
         if irc.buckets:
             notes.append(
-                f"IRC alone is the {irc.confidence:.1%} loss; the buckets alone add up to {short(irc.bucket_sum)}."
+                f"The row IRC is that risk's economic capital. IRC alone is the {irc.confidence:.1%} loss; "
+                f"the buckets alone add up to {short(irc.bucket_sum)}."
             )
 
     if wide:

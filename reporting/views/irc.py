@@ -112,7 +112,7 @@ def buckets(irc: IncrementalRiskCharge) -> View:
 
 def contributions(name: str, charge: SimulatedCharge, brief: bool = False) -> list[View]:
     """The charge called `name` by issuer and by desk and, unless `brief`, by sector and by rating."""
-    note = f"Mean loss in the simulated years around the quantile, which adds up to {name}. A hedge's is negative."
+    note = f"Mean loss in the simulated years around the quantile, which adds up to {name}. A gain is negative."
     views = [
         _breakdown(f"{name} by issuer, the largest", "Issuer", "top_issuers", charge, note),
         _breakdown(f"{name} by desk", "Desk", "desk", charge),
@@ -138,7 +138,7 @@ def _breakdown(title: str, header: str, unit: str, charge: SimulatedCharge, note
         "Contribution": "amount",
         "Standard error": "amount",
         "Share": "percent",
-        "To the shortfall": "amount",
+        "Of expected shortfall": "amount",
     }
     return View(title, columns, lines, note).without_empty_columns()
 

@@ -193,3 +193,8 @@ def test_the_slot_gives_the_business_date(slot, rule, day):
 def test_a_slot_in_the_hour_that_a_clock_change_skips_still_happens():
     calendar = Calendar(Schedule(cron="30 2 * * *", timezone="America/New_York", weekend=[]))
     assert date_of_last_slot(calendar.schedule, datetime(2026, 3, 8, 12, tzinfo=UTC)) == date(2026, 3, 8)
+
+
+def test_a_book_in_another_currency_with_no_rates_is_told_its_own():
+    [fault] = faults(write_book("book", loans="facility_id,ead,pd,lgd,maturity_years,currency\nF1,100,0.01,0.4,2,EUR"))
+    assert "reports in USD" in fault.cure and "`currency`" in fault.cure

@@ -403,3 +403,10 @@ def test_a_title_with_another_date_is_warned_of():
     text = 'Holdings as of,"May 29, 2026"\n\nposition_id,issuer,rating,market_value\n1,X,A,5'
     assert [fault.rule for fault in read("positions", text).faults] == ["title"]
     assert not read("positions", text.replace("May 29", "Jun 30")).faults
+
+
+def test_curves_with_an_unknown_header_for_tenors_are_not_told_to_drop_rows_first():
+    reading = read(
+        "curves", "Laufzeit,AAA,AA,A,BBB,BB,B,CCC\n" + "".join(f"{years}{',0.03' * 7}\n" for years in (1, 5))
+    )
+    assert reading.errors[0].cure.startswith("If they are tenors, name their column with columns = { tenor_years")

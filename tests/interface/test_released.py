@@ -12,7 +12,7 @@ from interface import declared, written
 from interface.walkthrough import walk_through
 
 RELEASED = Path(__file__).with_name("released")
-# These defaults gave wrong figures. docs/methods.md gives the settings that restore them.
+# These defaults gave wrong figures. docs/upgrading.md gives the settings that restore them.
 CORRECTED = {'irc.revaluation defaults to "horizon"', 'market.estimator defaults to "student_t"'}
 
 

@@ -165,3 +165,9 @@ def test_a_later_format_is_refused_by_name():
     with pytest.raises(BallastError, match="format version 3"):
         Store("store").entries()
     assert json.loads(Path("store/ledger.jsonl").read_text())["format_version"] == 3
+
+
+def test_a_date_that_two_books_share_is_answered_with_their_runs(bank, bank_run):
+    other = published(bank, None, "name=Other")
+    with pytest.raises(ConfigError, match=rf"{bank_run.id} \(Bank\).*{other.id} \(Other\)"):
+        Store("store").run("2026-06-30")
