@@ -13,7 +13,7 @@ from ballast.analysis import capital, explain, load_book, replay
 from ballast.analysis.audit.publishing import publish
 from ballast.analysis.daily import irc
 from ballast.analysis.provenance import code_version
-from ballast.schemas import BallastError
+from ballast.schemas import BallastError, ConfigError
 from ballast.schemas.errors import VerificationError
 from ballast.store import Store, files
 from ballast.store.cache import Cache
