@@ -13,7 +13,7 @@ from ballast.models.engine.legs import Legs, Schedule
 from ballast.models.engine.periods import DRAWS_NEEDED, FIRST_SLOT, SLOT_WEIGHTS
 from ballast.models.engine.sampling import Sampling
 
-_FEWEST_ALIKE = 8  # legs, for which shared cut-offs save more than they cost
+_FEWEST_ALIKE = 3  # legs, for which shared cut-offs save more than they cost
 _MOST_KINDS = 2000  # each takes 4 kB a thread
 _FEWEST_TO_SHARE_LGD = 4
 
@@ -53,7 +53,7 @@ class Shortcuts(NamedTuple):
     margins: np.ndarray  # how far the rough return can be from the exact one
     new_factor: np.ndarray  # whether the systematic factor differs from that of the leg before it in its run
     new_states: np.ndarray  # whether the states can
-    kinds: np.ndarray  # which cut-offs serve it, or −1 for none
+    kinds: np.ndarray  # which shared cut-offs serve it; one past the last for its own, or −1 for none
     leg_of_kind: np.ndarray
 
 
@@ -126,14 +126,14 @@ def _margins(legs: Packed) -> np.ndarray:
 
 
 def _kinds(legs: Packed) -> tuple[np.ndarray, np.ndarray]:
-    """Legs are of one kind if they are held for the year, lose on default alone, and are alike in its odds."""
+    """Cut-offs serve legs that are held for the year and lose on default alone. Those alike in its odds share them."""
     reached = np.diff(np.nan_to_num(legs.thresholds.astype(float), posinf=1e300, neginf=-1e300), axis=1) > 0
     migrates = ((legs.losses[:, 1:] != 0) & reached).any(axis=1)
     fit = np.flatnonzero((legs.schedules == Schedule.WHOLE_YEAR) & ~migrates & (legs.rhos <= HIGHEST_RHO))
     terms = np.column_stack([legs.factor_index, legs.factor_weight, legs.rhos, legs.thresholds[:, 0]])[fit]
     _, first, kind, members = np.unique(terms, axis=0, return_index=True, return_inverse=True, return_counts=True)
     chosen = np.argsort(-members, kind="stable")[: min(np.sum(members >= _FEWEST_ALIKE), _MOST_KINDS)]
-    number = np.full(len(members), -1)
+    number = np.full(len(members), len(chosen))
     number[chosen] = np.arange(len(chosen))
     kinds = np.full(len(legs.keys), -1)
     kinds[fit] = number[kind]

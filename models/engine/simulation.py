@@ -9,7 +9,6 @@ from typing import Self, TypeVar
 import numpy as np
 
 from ballast.models.engine.kernels.losses import add_losses, scratch_for
-from ballast.models.engine.kernels.normal_cdf import NORMAL_CDF
 from ballast.models.engine.legs import Legs
 from ballast.models.engine.packing import Packed, Runs, Shortcuts, pack_together
 from ballast.models.engine.paths import Paths
@@ -53,7 +52,7 @@ class Job:
         room = scratch_for(len(self.shortcuts.leg_of_kind))
         for part, drawn in draws_in_parts(self.factors, self.sampling, np.arange(paths.start, paths.stop)):
             by_slot = np.zeros((len(books), len(SLOTS), len(drawn.weights)))
-            add_losses(drawn.for_kernel(), self.legs, self.runs, self.shortcuts, tie, NORMAL_CDF, room, by_slot)
+            add_losses(drawn.for_kernel(), self.legs, self.runs, self.shortcuts, tie, room, by_slot)
             for book, losses in zip(books, by_slot):
                 book.weights[part] = drawn.weights
                 for bucket, year in book.years.items():

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from books import TODAY, matrix, valued
 from numba import njit
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ballast.models.engine.kernels.draws import ROUGH_ERROR, fill_ranks, fill_rough_normals, normal_from_bits
+from ballast.models.engine.kernels.normal_cdf import single_normal_cdf
 from ballast.models.engine.kernels.returns import fill_returns, fill_systematic
 from ballast.models.engine.packing import pack
 from ballast.models.engine.periods import FIRST_SLOT
@@ -45,6 +46,11 @@ def exact_normals(bits):
     return np.array([normal_from_bits(word) for word in bits])
 
 
+def test_the_single_precision_normal_law_is_within_a_millionth():
+    points = np.append(np.linspace(-9, 9, 4001), [-np.inf, np.inf]).astype(np.float32)
+    assert np.abs([single_normal_cdf(point) for point in points] - ndtr(points.astype(float))).max() < 1e-6
+
+
 def test_a_rough_draw_is_within_its_bound_or_not_a_number_and_ranks_are_in_order():
     bits = np.append(np.arange(2**20), np.arange(2**20, 2**32, 1021)).astype(np.uint32)
     exact, (rough, spare) = exact_normals(bits), np.zeros((2, len(bits)), np.float32)
@@ -62,7 +68,7 @@ def test_a_rough_draw_is_within_its_bound_or_not_a_number_and_ranks_are_in_order
     [
         {},
         {"asset_correlation": 0.999},
-        {"asset_correlation": 0.98, "mode": "constant_position"},
+        {"asset_correlation": 0.96, "mode": "constant_position"},
         {"sector_share": 0.3, "mode": "constant_position"},
         {"copula": "student_t", "degrees_of_freedom": 3},
         {"copula": "student_t", "degrees_of_freedom": 3, "mode": "constant_position"},
@@ -70,7 +76,10 @@ def test_a_rough_draw_is_within_its_bound_or_not_a_number_and_ranks_are_in_order
     ],
 )
 def test_every_path_has_the_loss_that_exact_draws_give(settings, default_only):
-    book = portfolio(valued(200, short=0.3, months=(3, 6, 9, 12)), **settings)
+    own = np.where(
+        np.arange(200) < 50, np.linspace(0, 0.96, 200), np.nan
+    )  # the others take the setting's, and are alike
+    book = portfolio(valued(200, short=0.3, months=(3, 6, 9, 12), rho=own), **settings)
     legs = on_default_alone(book.legs) if default_only else book.legs
     legs = replace(legs, losses=legs.losses.round())  # whole numbers add up alike in any order
     by_cut_offs = (Job.of([legs], book.sampling).shortcuts.kinds >= 0).any()

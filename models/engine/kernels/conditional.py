@@ -18,7 +18,8 @@ import numpy as np
 from numpy import float32 as f32
 
 from ballast.models.engine.kernels.compiling import uncounted
-from ballast.models.engine.kernels.draws import fill_normals, fma
+from ballast.models.engine.kernels.draws import fill_normals
+from ballast.models.engine.kernels.normal_cdf import single_normal_cdf
 from ballast.models.engine.kernels.returns import default_time, lgd_shock, recovery_cell
 from ballast.models.engine.periods import DRAWS_NEEDED, FIRST_SLOT, SLOT_OVERLAP, SLOT_WEIGHTS
 
@@ -122,17 +123,6 @@ def _fill_shocks(draws: Any, slot: int, size: int, out: Any) -> None:
 
 
 @uncounted
-def _normal_cdf(x: Any) -> Any:
-    """Φ within 4e-7, by Abramowitz and Stegun's 26.2.19, which needs no table and so vectorises."""
-    a = abs(x)
-    high = fma(a, fma(a, fma(a, 5.3830e-6, 4.88906e-5), 3.80036e-5), 3.2776263e-3)
-    root = f32(1) / fma(a, fma(a, fma(a, high, 2.11410061e-2), 4.98673470e-2), 1.0)
-    fourth = (root * root) * (root * root)
-    tail = f32(0.5) * ((fourth * fourth) * (fourth * fourth))
-    return tail if x < 0 else f32(1) - tail
-
-
-@uncounted
 def _lay_steps(draws: Any, legs: Any, first: int, end: int, slot: int, model: Any, size: int, room: Any) -> int:
     """Returns their number. A period that overlaps this one shares a part of its shock, and so has steps too."""
     words, factors, scales = draws
@@ -162,7 +152,7 @@ def _lay_steps(draws: Any, legs: Any, first: int, end: int, slot: int, model: An
                 for p in range(size):
                     place[step, p], jump[step, p] = (threshold * per_scale[p] - returns[p]) * per_shock, rise
                 for p in range(size):
-                    cdf[step, p] = _normal_cdf(f32(drawn[p]) + place[step, p])
+                    cdf[step, p] = single_normal_cdf(f32(drawn[p]) + place[step, p])
                 room.chain[step] = chain
                 step += 1
 

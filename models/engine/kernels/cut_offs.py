@@ -1,7 +1,7 @@
-"""Defaults of like names that are held for the whole year, with no normal draw at all.
+"""Defaults of names that are held for the whole year, with no normal draw at all.
 
-Given the factors, such names share one probability of default. A name defaults if the rank of its draw is below that
-cut-off. The exact draw decides only where rounding could.
+A name defaults if the rank of its draw is below a cut-off: its PD given the factors, which like names share. The
+exact draw decides only where rounding could.
 """
 
 from typing import Any  # noqa: TID251 - numba infers the kernels' types, which mypy cannot express
@@ -12,20 +12,26 @@ from numpy import int32 as i32
 from numpy import uint32 as u32
 
 from ballast.models.engine.kernels.compiling import inlined, uncounted
+from ballast.models.engine.kernels.draws import fma
 from ballast.models.engine.kernels.movers import MASKS, exact_state
-from ballast.models.engine.kernels.normal_cdf import normal_cdf
+from ballast.models.engine.kernels.normal_cdf import single_normal_cdf
 
-_DOUBT = 2**17  # ranks. It is 3e-5 of probability, which is 7e-5 deviations or more, where the draw errs by 3e-6
-HIGHEST_RHO = 0.99  # above it, rounding in the return weighs too much beside the name's own shock
+_DOUBT = 2**17  # ranks, or 3e-5 of probability. The draw, Φ and rounding together err by less than half of it
+HIGHEST_RHO = 0.96  # above it, rounding in the return weighs too much beside the name's own shock
 
 
-@uncounted
-def fill_cut_offs(systematic: Any, rho: float, scale: Any, threshold: Any, cdf: Any, out: Any) -> None:
+@inlined
+def fill_cut_offs(period: Any, threshold: Any, spare: Any, out: Any) -> None:
     """Ranks below `out` default, and those over 2·_DOUBT above it do not."""
-    common, per_own = f32(np.sqrt(rho)), 1 / np.sqrt(1 - rho)
-    for p in range(len(out)):
-        probability = normal_cdf((np.float64(threshold) / scale[p] - common * systematic[p]) * per_own, cdf)
-        out[p] = i32(max((probability - 0.5) * 2**32 - _DOUBT, -(2.0**31)))
+    _, _, systematic, rho, scale, is_scaled = period
+    common, per_own = f32(np.sqrt(rho)), f32(1 / np.sqrt(1 - rho))
+    for p in range(len(systematic)):
+        spare[p] = ((threshold / scale[p] if is_scaled else threshold) - common * systematic[p]) * per_own
+    for p in range(len(systematic)):
+        spare[p] = single_normal_cdf(spare[p])
+    for p in range(len(systematic)):
+        rank = fma(spare[p], 2.0**32, -(2.0**31) - _DOUBT)
+        out[p] = i32(rank if rank > f32(-(2.0**31)) else f32(-(2.0**31)))
 
 
 @inlined

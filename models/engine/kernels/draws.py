@@ -11,7 +11,7 @@ from numpy import uint32 as u32
 
 from ballast.models.engine.kernels.compiling import compiled
 
-BLOCK = 1024  # paths whose working set stays in the first-level cache
+BLOCK = 1024  # paths whose working set stays near the processor
 ROUGH_ERROR = 0.0025  # no rough draw is further than this from the exact one, with room for rounding
 
 

@@ -60,17 +60,17 @@ def scratch_for(kinds: int) -> Scratch:
         states=block(np.uint32),
         defaults=block(np.uint32),
         lgd_shocks=block(np.float64),
-        cut_offs=block(np.int32, kinds),
+        cut_offs=block(np.int32, kinds + 1),
     )
 
 
 @uncounted
-def add_losses(draws: Any, legs: Any, runs: Any, shortcuts: Any, tie: float, cdf: Any, room: Any, out: Any) -> None:
+def add_losses(draws: Any, legs: Any, runs: Any, shortcuts: Any, tie: float, room: Any, out: Any) -> None:
     """Add each leg's loss to `out[its book, slot, path]`."""
     words, factors, _ = draws
     for start in range(0, words.shape[2], BLOCK):
         size = min(BLOCK, words.shape[2] - start)
-        is_scaled = _prepare_block(draws, start, size, legs, shortcuts.leg_of_kind, cdf, room)
+        is_scaled = _prepare_block(draws, start, size, legs, shortcuts.leg_of_kind, room)
         systematic, count = room.systematic[:size], size
         for run in range(len(runs.first)):
             key, schedule = legs.keys[runs.first[run]], legs.schedules[runs.first[run]]
@@ -103,8 +103,8 @@ def add_losses(draws: Any, legs: Any, runs: Any, shortcuts: Any, tie: float, cdf
 
 
 @uncounted
-def _prepare_block(draws: Any, start: int, size: int, legs: Any, leg_of_kind: Any, cdf: Any, room: Any) -> bool:
-    """Fill in the block's scales and cut-offs, and tell whether the copula scales any return."""
+def _prepare_block(draws: Any, start: int, size: int, legs: Any, leg_of_kind: Any, room: Any) -> bool:
+    """Fill in the block's scales and shared cut-offs, and tell whether the copula scales any return."""
     _, factors, scales = draws
     is_scaled = False
     for slot in range(len(scales)):
@@ -114,9 +114,8 @@ def _prepare_block(draws: Any, start: int, size: int, legs: Any, leg_of_kind: An
     systematic, year = room.systematic[:size], WHOLE_YEAR_SLOT
     for kind, leg in enumerate(leg_of_kind):
         fill_systematic(factors, legs.factor_index[leg], legs.factor_weight[leg], year, start, systematic)
-        fill_cut_offs(
-            systematic, legs.rhos[leg], room.scales[year], legs.thresholds[leg, 0], cdf, room.cut_offs[kind, :size]
-        )
+        period = Period(room.bits, year, systematic, legs.rhos[leg], room.scales[year], is_scaled)
+        fill_cut_offs(period, legs.thresholds[leg, 0], room.returns, room.cut_offs[kind])
     return is_scaled
 
 
@@ -125,6 +124,8 @@ def _add_by_cut_offs(legs: Any, shortcuts: Any, leg: int, period: Any, count: in
     """`count` and the result are the number of movers in `room`, or −1 if they are not listed."""
     if shortcuts.new_states[leg]:
         cut_offs = room.cut_offs[shortcuts.kinds[leg]]
+        if shortcuts.kinds[leg] == len(shortcuts.leg_of_kind):
+            fill_cut_offs(period, legs.thresholds[leg, 0], room.returns, cut_offs)
         fill_defaults(room.ranks[: len(total)], cut_offs, period, legs.thresholds[leg], room.defaults)
         count = -1
     if count < 0 and (legs.dated[leg] or legs.draws_lgd[leg]):
