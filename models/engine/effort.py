@@ -11,6 +11,7 @@ import numpy as np
 
 from ballast.models.engine.legs import SCHEDULE_PERIODS, Legs
 
+_FEWEST_PERIODS = 800  # a smaller book, whose names are large and noisy, is given the work of one this size
 _MOST_WORK = 25e6  # periods of a leg on a path, for the whole book
 _LEAST_EFFORT, _MOST_EFFORT = 200, 20_000
 MOST_LEGS = 40  # of one name. The outcomes of a larger group are counted, since its pairs would cost too much
@@ -51,7 +52,7 @@ def plan(
     per_effort = so_far[stop] - so_far[start]
     worth = (risk / (risk.max() or 1) / (cost * per_effort)) ** (2 / 3)
 
-    budget = min(paths * periods.sum(), _MOST_WORK)
+    budget = min(paths * max(periods.sum(), _FEWEST_PERIODS), _MOST_WORK)
     too_little, too_much = 0.0, 30.0
     for _ in range(50):
         middle = (too_little + too_much) / 2
