@@ -82,7 +82,8 @@ class SimulatedYears:
     def chances(self, low: float, high: float, share_of_paths: float, runner: Runner) -> list[np.ndarray]:
         """How often a year each leg meets each outcome, given a loss from `low` to `high`, which some path has.
 
-        It is an estimate for each part, shaped (1 + BATCHES, legs, outcomes). A name takes about that share of the paths.
+        It is an estimate for each part, shaped (1 + BATCHES, legs, outcomes). A name takes about that share of
+        the paths.
         """
         low, high = low - self.slack, high + self.slack
         every = self._by_loss
