@@ -6,7 +6,7 @@ So each run records where its book's file lies. The path is relative to the stor
 import os
 from pathlib import Path
 
-from ballast.feeds.config import Config
+from ballast.feeds.config import TEMPLATE_NAME, Config
 from ballast.schemas.errors import ConfigError
 from ballast.store import Store
 
@@ -57,7 +57,8 @@ def identity_warnings(config: Config, store: Store) -> list[str]:
     if own or any(override.startswith("name=") for override in config.overrides):
         return []
     former = [run for run in runs if run.get("place") == here]
-    former = former or [run for run in runs if run.get("unnamed") and not _is_there(store.root / run.get("place", ""))]
+    of_folders = [run for run in runs if run.get("unnamed") and run["book"] != TEMPLATE_NAME]  # the demo's are not
+    former = former or [run for run in of_folders if not _is_there(store.root / run.get("place", ""))]
     if not former:
         return []
     return [

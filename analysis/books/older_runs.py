@@ -29,7 +29,7 @@ RULES_AFTER_1_0 = (
     *("side", "missing_desk", "stale_stressed_var"),
     *("retail_size", "turnover_currency", "price_gap", "price_use", "term_unit", "levels", "running_total", "holiday"),
     *("rate_unit", "missing_tenor", "old_market_data", "fx_inverted", "fx_level", "worksheet", "formula"),
-    *("title", "firm_wide"),
+    *("title", "firm_wide", "unread_term"),
 )
 
 

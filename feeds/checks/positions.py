@@ -9,13 +9,14 @@ import pandas as pd
 
 from ballast.feeds.checks.lookups import given_cells, is_on_scale, is_rated, off_scale_cure
 from ballast.feeds.checks.prices import check_market_values, check_quotes
+from ballast.feeds.reading.added_columns import IGNORED_PREFIX
 from ballast.feeds.reading.dates import perpetual_maturity
 from ballast.feeds.reading.problems import BadCells, FeedProblem, Problem
 from ballast.feeds.reading.rating_columns import agency_headers
 from ballast.feeds.reading.scales import RatingScale, issuer_classes, rating_scales
 from ballast.feeds.reading.signs import STATE_VALUES
 from ballast.feeds.reading.understanding import Reading, Readings
-from ballast.schemas.errors import some
+from ballast.schemas.errors import counted, some
 from ballast.schemas.ratings import find_state
 
 _UNPRICED_PRODUCTS = ("securitisation", "other")
@@ -77,6 +78,7 @@ def check_positions(book: TradingBook, readings: Readings, today: pd.Timestamp) 
             yield from _check_none_needs_curves(book, scale)
     yield from _check_terms_are_given(book)
     yield from _check_recovery(book)
+    yield from _check_terms_are_read(book, reading)
     yield from _check_schedule(book)
     if "maturity" in book.table:
         yield from check_maturities(book, reading, today)
@@ -142,6 +144,21 @@ def _check_recovery(book: TradingBook) -> Iterator[Problem]:
     if len(columns) == 2:
         disagree = (book.table["lgd"] + book.table["recovery"] - 1).abs() > 1e-6
         yield BadCells(disagree, "lgd", "and the recovery do not add up to 1", "Correct one")
+
+
+def _check_terms_are_read(book: TradingBook, reading: Reading) -> Iterator[Problem]:
+    """A term with no column is assumed. That is a mistake if the file gives it under a header that is not known."""
+    unused = [header for header in reading.facts.unused_columns or () if not header.startswith(IGNORED_PREFIX)]
+    bonds = book.is_priced & (book.products == "bond")
+    default_lgd = f"an LGD of {reading.settings.irc.default_lgd:g}"
+    for names, needing, assumed in (
+        (["coupon"], bonds, "no coupon"),
+        (["lgd", "recovery", "seniority"], book.is_priced, default_lgd),
+    ):
+        if unused and needing.any() and book.table.columns.intersection(names).empty:
+            cause = f"no column gives the {names[0]}, so {counted(int(needing.sum()), 'position')} will have {assumed}"
+            cure = f'If one of {some(unused, 12)} does, name it: columns = {{ {names[0]} = "…" }}. Else `ignore` them'
+            yield FeedProblem(cause, cure, rule="unread_term")
 
 
 def _check_schedule(book: TradingBook) -> Iterator[Problem]:

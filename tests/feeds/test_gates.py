@@ -2,9 +2,10 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 import pytest
-from books import ballast, edit, published, set_cell, write_book
+from books import ballast, edit, matrix, published, set_cell, write_book
 
 from ballast.analysis import capital, load_book
+from ballast.example import demo
 from ballast.feeds.calendar import Calendar
 from ballast.flows.slots import date_of_last_slot
 from ballast.schemas import ConfigError, DataError
@@ -52,6 +53,21 @@ def test_all_faults_of_all_feeds_come_at_once_with_file_row_and_column(bank):
         ("var.csv", (), "date"),
     }
     assert len(found) == 10
+
+
+@pytest.mark.parametrize(("term", "assumed"), [("coupon", "no coupon"), ("lgd", "an LGD of 0.6")])
+def test_a_check_warns_of_a_term_that_may_stand_under_an_unknown_header(term, assumed):
+    bond = {"issuer": ["A"], "rating": "BB", "notional": 1e6, "maturity": "2031-01-20", "coupon": 0.05, "lgd": 0.4}
+    bond = pd.DataFrame(bond).assign(position_id="P1")
+
+    def checked(positions, options=""):
+        feeds = {"positions": (positions, options), "transition_matrix": matrix(), "curves": demo.curves()}
+        return " ".join(ballast("check", write_book("book", **feeds)).split())
+
+    unknown = bond.rename(columns={term: "Zins"})
+    assert f"no column gives the {term}, so 1 position will have {assumed}" in checked(unknown)
+    assert "no column gives" not in checked(unknown, f'columns = {{ {term} = "Zins" }}')
+    assert "no column gives" not in checked(unknown, 'ignore = ["Zins"]') + checked(bond.assign(Trader="X"))
 
 
 def test_an_unrated_position_needs_a_fallback(bank):

@@ -224,6 +224,13 @@ def test_a_change_of_name_folder_or_currency_does_not_lose_the_history_in_silenc
     assert "continues the history of 'book'" in published(named, WEDNESDAY).warnings[-1]
 
 
+def test_a_first_book_is_not_taken_for_the_demo_that_was_removed():
+    demo = tiny_bank("demo", DAYS, name='name = "Example Bank"')
+    published(demo, MONDAY)
+    shutil.rmtree(demo)
+    assert not any("no history" in text for text in published(tiny_bank("mine", DAYS, name=""), TUESDAY).warnings)
+
+
 def test_restating_keeps_a_correction_that_awaits_approval(book, server):
     for day in DAYS:
         Store("store").approve(published(book, day).id, "CRO", "Agreed")
