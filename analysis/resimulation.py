@@ -1,11 +1,11 @@
 """IRC of a book that resembles one already simulated, on the same random numbers and at the cost of the difference."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ballast.analysis.progress import runner_for
 from ballast.models.engine.differences import add_changes, difference
-from ballast.models.engine.many_books import simulate_each
+from ballast.models.engine.many_books import MOST_AT_ONCE, simulate_each
 from ballast.models.engine.paths import Paths
 from ballast.models.engine.simulation import Runner, simulate
 from ballast.models.irc.measures import Losses, irc_measures, loss_distributions
@@ -39,15 +39,23 @@ def resimulate_each(
     portfolios: Iterable[tuple[str, Portfolio]], base: Simulated, runner: Runner
 ) -> Iterator[tuple[str, Simulated]]:
     """Named variants of a book, in no set order. Those that differ in most of their legs are simulated together."""
-    whole = []
+    waiting: dict[str, Portfolio] = {}
     for name, portfolio in portfolios:
         paths = _from_known(portfolio, [base], len(portfolio.legs) // 2, runner)
         if paths is None:
-            whole.append(((name, portfolio), portfolio.legs, portfolio.sampling))
+            waiting[name] = portfolio
         else:
             yield name, Simulated(portfolio, paths)
-    for (name, portfolio), paths in simulate_each(whole, runner):
-        yield name, Simulated(portfolio, paths)
+        if len(waiting) == MOST_AT_ONCE:
+            yield from _together(waiting, runner)
+            waiting = {}
+    yield from _together(waiting, runner)
+
+
+def _together(portfolios: Mapping[str, Portfolio], runner: Runner) -> Iterator[tuple[str, Simulated]]:
+    books = [(name, portfolio.legs, portfolio.sampling) for name, portfolio in portfolios.items()]
+    for name, paths in simulate_each(books, runner):
+        yield name, Simulated(portfolios[name], paths)
 
 
 def _from_known(portfolio: Portfolio, known: Sequence[Simulated], fewest_legs: int, runner: Runner) -> Paths | None:

@@ -84,11 +84,9 @@ def simulate_irc(book: Book, cache: Cache = NO_CACHE, spread: Spread | None = No
 
 
 def irc_alone(book: Book) -> Result[IncrementalRiskCharge]:
-    """For a user who waits: without the tables that only charts and later runs need."""
+    """For a user who waits: with no cache, and without the curves that only charts need."""
     announce(_IRC.announcement)
-    portfolio = price_positions(book)
-    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, _IRC.announcement))
-    return irc_from_paths(portfolio, paths, book.settings, runner_for(book.settings), with_curves=False)
+    return _in_one_pass(book, price_positions(book), with_curves=False)
 
 
 def is_kept(book: Book, cache: Cache) -> bool:
@@ -120,11 +118,13 @@ def _irc_inputs(book: Book) -> object:
     return inputs_of(book, RISK_TABLES["irc"], ["irc", "market"], str(book.as_of))
 
 
-def _in_one_pass(book: Book, portfolio: Portfolio, spread: Spread | None = None) -> Result[IncrementalRiskCharge]:
-    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, "Simulating IRC", spread))
-    return _charge(book, portfolio, paths)
+def _in_one_pass(
+    book: Book, portfolio: Portfolio, spread: Spread | None = None, with_curves: bool = True
+) -> Result[IncrementalRiskCharge]:
+    paths = simulate(portfolio.legs, portfolio.sampling, runner_for(book.settings, _IRC.announcement, spread))
+    return _charge(book, portfolio, paths, with_curves)
 
 
-def _charge(book: Book, portfolio: Portfolio, paths: Paths) -> Result[IncrementalRiskCharge]:
-    result = irc_from_paths(portfolio, paths, book.settings, runner_for(book.settings))
+def _charge(book: Book, portfolio: Portfolio, paths: Paths, with_curves: bool = True) -> Result[IncrementalRiskCharge]:
+    result = irc_from_paths(portfolio, paths, book.settings, runner_for(book.settings), with_curves)
     return replace(result, tables=result.tables | {PATHS: _as_table(paths)})

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from ballast.analysis.books.book import Book
 from ballast.analysis.progress import runner_for
@@ -38,6 +39,11 @@ class Base:
     spread: Spread | None
     credit: dict[str, CreditCapital] = field(default_factory=dict)  # under each shock to the loans so far
 
+    @cached_property
+    def irc(self) -> IrcMeasures | None:
+        """Under any scenario that does not reach the positions."""
+        return self.simulated.measures(self.book.settings) if self.simulated else None
+
 
 def outcomes_of(
     scenarios: Mapping[str, Scenario], settings: Mapping[str, Settings], base: Base
@@ -69,7 +75,7 @@ def _trading_outcomes(
         if before and each.model_dump(exclude_defaults=True, exclude=_BLIND_TO_POSITIONS)
     ]
     for name in scenarios.keys() - reaching:
-        yield name, base.simulated.measures(settings[name]) if base.simulated else None, 0.0
+        yield name, base.irc, 0.0
     if base.simulated is None:
         return
     losses = {}

@@ -10,9 +10,7 @@ from ballast.models.engine.sampling import FactorSet, Sampling
 from ballast.models.engine.simulation import Runner, simulate_together
 
 Label = TypeVar("Label")
-_MOST_AT_ONCE = (
-    20  # beyond it the draws are a small part of the work, and the books' losses leave the processor's cache
-)
+MOST_AT_ONCE = 20  # beyond it the draws are a small part of the work, and the losses leave the processor's cache
 _BYTES_PER_PATH = 64  # of one book: four buckets' losses, and as much again for the chunks in hand
 _ROOM = 2**31  # bytes
 
@@ -29,7 +27,7 @@ def simulate_each(books: Iterable[tuple[Label, Legs, Sampling]], runner: Runner)
     for label, legs, sampling in books:
         group = waiting[legs.factors, sampling]
         group.append((label, legs))
-        if len(group) >= min(_MOST_AT_ONCE, room // (_BYTES_PER_PATH * sampling.paths)):
+        if len(group) >= min(MOST_AT_ONCE, room // (_BYTES_PER_PATH * sampling.paths)):
             yield from simulated(legs.factors, sampling)
     for factors, sampling in list(waiting):
         yield from simulated(factors, sampling)
