@@ -29,7 +29,7 @@ GRADED_RULES = {
         "warning", "Market values come from a price that the settings do not name, or a row's price cannot be used"
     ),
     "unread_term": GradedRule(
-        "warning", "Positions are priced with no coupon or no LGD, while their file has columns that are not used"
+        "warning", "No column gives the positions' coupon or LGD, while their file has columns that are not used"
     ),
     "term_unit": GradedRule(
         "warning", "With no stated unit, maturities or tenors look like months or days, or horizons like years"

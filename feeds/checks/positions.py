@@ -149,11 +149,11 @@ def _check_recovery(book: TradingBook) -> Iterator[Problem]:
 def _check_terms_are_read(book: TradingBook, reading: Reading) -> Iterator[Problem]:
     """A term with no column is assumed. That is a mistake if the file gives it under a header that is not known."""
     unused = [header for header in reading.facts.unused_columns or () if not header.startswith(IGNORED_PREFIX)]
-    bonds = book.is_priced & (book.products == "bond")
-    default_lgd = f"an LGD of {reading.settings.irc.default_lgd:g}"
+    pays_coupons = book.is_priced & book.products.isin(["bond", "floating"])
+    lgd = "a seniority's usual LGD" if "seniority" in book.table else f"an LGD of {reading.settings.irc.default_lgd:g}"
     for names, needing, assumed in (
-        (["coupon"], bonds, "no coupon"),
-        (["lgd", "recovery", "seniority"], book.is_priced, default_lgd),
+        (["coupon"], pays_coupons, "no coupon"),
+        (["lgd", "recovery"], book.is_priced, lgd),
     ):
         if unused and needing.any() and book.table.columns.intersection(names).empty:
             cause = f"no column gives the {names[0]}, so {counted(int(needing.sum()), 'position')} will have {assumed}"

@@ -55,10 +55,13 @@ def test_all_faults_of_all_feeds_come_at_once_with_file_row_and_column(bank):
     assert len(found) == 10
 
 
-@pytest.mark.parametrize(("term", "assumed"), [("coupon", "no coupon"), ("lgd", "an LGD of 0.6")])
-def test_a_check_warns_of_a_term_that_may_stand_under_an_unknown_header(term, assumed):
+@pytest.mark.parametrize(
+    ("term", "others", "assumed"),
+    [("coupon", {}, "no coupon"), ("lgd", {}, "an LGD of 0.6"), ("lgd", {"seniority": "senior"}, "a seniority's")],
+)
+def test_a_check_warns_of_a_term_that_may_stand_under_an_unknown_header(term, others, assumed):
     bond = {"issuer": ["A"], "rating": "BB", "notional": 1e6, "maturity": "2031-01-20", "coupon": 0.05, "lgd": 0.4}
-    bond = pd.DataFrame(bond).assign(position_id="P1")
+    bond = pd.DataFrame(bond).assign(position_id="P1", **others)
 
     def checked(positions, options=""):
         feeds = {"positions": (positions, options), "transition_matrix": matrix(), "curves": demo.curves()}
