@@ -43,10 +43,15 @@ def noise_in_mean(values: np.ndarray) -> np.ndarray:
 
 
 def spread_as(error: np.ndarray, pattern: int) -> np.ndarray:
-    """An estimate of 0 with this standard error. Those of patterns 0 and 1 are uncorrelated."""
+    """An estimate of 0 with this standard error. Those of different patterns, 0 to 3, are uncorrelated."""
     signs = np.append(0, 1 - 2 * (np.arange(BATCHES) >> pattern & 1))
     return np.multiply.outer(signs * np.sqrt(BATCHES - 1), error)
 
 
 def standard_error(estimate: np.ndarray) -> np.ndarray:
     return estimate[1:].std(axis=0, ddof=1) / np.sqrt(BATCHES)
+
+
+def beyond_noise(estimate: np.ndarray) -> np.ndarray:
+    """Its figure, less in quadrature the two standard errors that chance could give."""
+    return np.sign(estimate[0]) * np.sqrt(np.maximum(estimate[0] ** 2 - (2 * standard_error(estimate)) ** 2, 0))

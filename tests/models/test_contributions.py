@@ -183,6 +183,22 @@ def test_near_a_jump_the_standard_error_is_of_the_jump_s_size():
     assert np.median([by_issuer(result, "contribution_error")[-1] for result in results]) > borne.std() / 2
 
 
+def test_what_the_window_smooths_over_shows_in_the_standard_error():
+    # The last name loses more than the quantile, so it has no part in it, but it defaults in years of the window.
+    losses = np.append(np.random.default_rng(0).uniform(1e6, 4e6, 40), 33e6)
+    result = irc(defaulters(losses, np.append(np.full(40, 0.02), 3e-4)), paths=200_000)
+    assert result["value"] < losses[-1]
+    assert 0 < by_issuer(result, "contribution")[-1] < 3 * by_issuer(result, "contribution_error")[-1]
+
+
+def test_with_a_few_large_names_the_shortfall_s_errors_are_of_the_size_of_its_spread_between_seeds():
+    book = defaulters(np.array([10, 7, 2, 1.5, 1, 0.7]) * 1e6, np.array([0.06, 0.5, 1, 1, 2, 2]) / 100)
+    results = [irc(book, paths=50_000, seed=seed) for seed in range(24)]
+    spread = np.std([by_issuer(result, "shortfall_contribution") for result in results], axis=0, ddof=1)
+    error = np.mean([by_issuer(result, "shortfall_contribution_error") for result in results], axis=0)
+    assert (spread < 2 * error).all() and (spread > error / 2).all()
+
+
 def test_no_name_bears_more_than_it_can_lose_and_no_hedge_adds_to_the_loss_from_defaults():
     result = irc(with_one_large_name(0.0017), paths=100_000)
     for column in ("contribution", "shortfall_contribution"):
