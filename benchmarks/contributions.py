@@ -14,8 +14,9 @@ from statistics import median
 import numpy as np
 from against_release import parse_book
 from release_installs import Install, build_release
+from release_speed import describe, take_turns, time_flow
 
-SEEDS = 6
+SEEDS, RUNS = 6, 2
 SAME_PATHS = [
     "irc.revaluation=horizon",
     "irc.recovery_on=value",
@@ -47,7 +48,10 @@ if __name__ == "__main__":
             Install("release", build_release(), Path(scratch), []),
             Install("current", Path(sys.executable), Path(scratch), SAME_PATHS),
         ]
-        for book in map(parse_book, sys.argv[1:]):
+        books = [parse_book(argument) for argument in sys.argv[1:]]
+        for side in sides:  # the first run compiles the kernels and makes Prefect's database
+            time_flow(side, books[0].path, [f"as_of={books[0].as_of}", "irc.paths=1000"])
+        for book in books:
             runs = [
                 json.loads(side.run(side.python, "-c", RUN, book.path, book.as_of, *side.settings)) for side in sides
             ]
@@ -62,3 +66,5 @@ if __name__ == "__main__":
                 f"The means are ×{apart / by_chance:.2f} as far apart as chance would have them.",
                 flush=True,
             )
+            times = take_turns(time_flow, sides, book.path, [f"as_of={book.as_of}"], RUNS)
+            print("  The whole run:", describe(*([seconds.wall for seconds in side] for side in times)), flush=True)
