@@ -8,7 +8,8 @@ from books import TODAY, matrix, valued
 from numba import njit
 from scipy.special import ndtr, ndtri
 
-from ballast.models.engine.kernels.draws import ROUGH_ERROR, fill_ranks, fill_rough_normals, normal_from_bits
+from ballast.models.engine.kernels.draws import BLOCK, ROUGH_ERROR, fill_ranks, fill_rough_normals, normal_from_bits
+from ballast.models.engine.kernels.movers import MASKS, list_marked
 from ballast.models.engine.kernels.normal_cdf import single_normal_cdf
 from ballast.models.engine.kernels.returns import fill_returns, fill_systematic
 from ballast.models.engine.packing import pack
@@ -85,6 +86,16 @@ def test_every_path_has_the_loss_that_exact_draws_give(settings, default_only):
     by_cut_offs = (Job.of([legs], book.sampling).shortcuts.kinds >= 0).any()
     assert by_cut_offs == default_only or "mode" not in settings
     assert np.array_equal(simulate(legs, book.sampling, Runner()).year(), with_every_draw_exact(legs, book.sampling))
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.12, 0.5, 0.99, 1])
+def test_just_the_marked_paths_are_listed_and_nothing_is_written_past_the_block(share):
+    marked = np.random.default_rng(0).random(BLOCK) < share
+    masks = (2 ** np.arange(32) @ marked.reshape(32, MASKS)).astype(np.uint32)
+    for size in (BLOCK, 700, 1):
+        room = np.full(2 * BLOCK, 7, np.uint32)
+        count = list_marked(masks, size, room[:BLOCK])
+        assert sorted(room[:count]) == list(np.flatnonzero(marked[:size])) and (room[BLOCK:] == 7).all()
 
 
 def test_a_name_that_is_sure_to_default_or_cannot_is_no_special_case():

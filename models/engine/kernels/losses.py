@@ -1,5 +1,6 @@
 """The trading book's inner loop: each path's loss. The legs come as `packing` prepares them."""
 
+from math import prod
 from typing import Any, NamedTuple  # noqa: TID251 - numba infers types that mypy cannot express
 
 import numpy as np
@@ -24,6 +25,8 @@ from ballast.models.engine.kernels.returns import (
 )
 from ballast.models.engine.periods import DRAWS_NEEDED, FIRST_SLOT, SLOTS, WHOLE_YEAR_SLOT
 
+_CACHE_LINE = 64  # bytes
+
 
 class Scratch(NamedTuple):
     """Room for one block of paths."""
@@ -45,7 +48,10 @@ class Scratch(NamedTuple):
 
 def scratch_for(kinds: int) -> Scratch:
     def block(kind: type, *rows: int) -> np.ndarray:
-        return np.zeros((*rows, BLOCK), kind)
+        """It starts on a cache line. NumPy's own need not, and a vector that straddles two costs two loads."""
+        room: np.ndarray = np.zeros(prod(rows) * BLOCK + _CACHE_LINE, kind)
+        start = -room.ctypes.data % _CACHE_LINE // room.itemsize
+        return room[start : start - _CACHE_LINE].reshape(*rows, BLOCK)
 
     return Scratch(
         bits=block(np.uint32, 4),

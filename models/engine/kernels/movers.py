@@ -18,6 +18,7 @@ from ballast.models.engine.kernels.draws import BLOCK, fma, normal_from_bits
 from ballast.models.engine.kernels.returns import fill_states, own_shock, slot_weights
 
 MASKS = BLOCK // 32  # a block's marks take so many words. Bit k of word j marks path MASKS·k + j
+_STRIDE = 8  # marks that are listed in one go. It divides 64, which keeps the list within a block
 
 
 class Period(NamedTuple):
@@ -34,22 +35,36 @@ class Period(NamedTuple):
 @intrinsic
 def _lowest_bit(context: Any, word: Any) -> Any:
     def count_zeros(context: Any, builder: Any, signature: Any, words: Any) -> Any:
-        return builder.cttz(words[0], context.get_constant(types.boolean, True))
+        return builder.cttz(words[0], context.get_constant(types.boolean, False))
 
     return types.uint64(types.uint64), count_zeros
 
 
+@intrinsic
+def _bits_set(context: Any, word: Any) -> Any:
+    return types.uint64(types.uint64), lambda context, builder, signature, words: builder.ctpop(words[0])
+
+
 @uncounted
 def list_marked(masks: Any, size: int, paths: Any) -> Any:
-    """Write the marked paths of a block of this size into `paths`, and return their number."""
+    """Write the marked paths of a block of this size into `paths`, and return their number.
+
+    Marks are taken _STRIDE at a time, there or not, since a test after each would often be mispredicted. So `paths`,
+    which has room for a whole block, holds nothing of use past that number.
+    """
     count = u64(0)
     for j in range(0, MASKS, 2):
-        mask = u64(masks[j]) | u64(masks[j + 1]) << u64(32)
-        while mask:
-            bit = _lowest_bit(mask)
-            paths[count] = (bit & u64(31)) * u64(MASKS) + u64(j) + (bit >> u64(5))
-            count += u64(1)
-            mask &= mask - u64(1)
+        mask, at = u64(masks[j]) | u64(masks[j + 1]) << u64(32), count
+        count += _bits_set(mask)
+        while True:
+            for step in range(_STRIDE):
+                paths[at + u64(step)] = u64(32 * j) + _lowest_bit(mask)
+                mask &= mask - u64(1)
+            at += u64(_STRIDE)
+            if not mask:
+                break
+    for i in range((np.int64(count) + _STRIDE - 1) // _STRIDE * _STRIDE):  # from a bit's place to its path
+        paths[i] = u32(paths[i] & u32(31)) * u32(MASKS) + u32(paths[i] >> u32(5))
     if size == BLOCK:
         return np.int64(count)
     kept = 0
