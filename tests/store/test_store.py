@@ -160,6 +160,18 @@ def test_a_store_of_format_version_1_opens_whole():
     assert replay(second)["differences"] == []
 
 
+def test_a_store_of_format_version_2_opens_whole():
+    store = Store(shutil.copytree(FIXTURE.with_name("format-2"), "old"))
+    approved, withdrawn, latest = store.runs(kind="daily")
+    (stressed,) = store.runs(kind="stress")
+    assert store.verify()["entries"] == 6 and latest.manifest["format_version"] == 2
+    assert approved.standing()["approvals"][0]["by"] == withdrawn.standing()["withdrawal"]["by"] == "Head of risk"
+    assert store.run("2026-06-30").id == latest.id and stressed.stress_test().scenarios
+    assert all(len(latest.table(name)) for name in latest.table_names)
+    assert latest.capital().total.gross == latest.figures["total"]["gross"]
+    assert replay(latest)["differences"] == replay(stressed)["differences"] == []
+
+
 def test_a_later_format_is_refused_by_name():
     Store("store").record("failure", {"format_version": 3})
     with pytest.raises(BallastError, match="format version 3"):
