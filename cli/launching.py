@@ -15,7 +15,7 @@ def launching(
     kind: str, book: Path, as_of: date | None, store: Path | None, overrides: list[str] | None
 ) -> Iterator["Store"]:
     """Gives the book's store, with Prefect running. The settings are checked first, since that takes seconds."""
-    from ballast.flows.stopping import own_process
+    from ballast.flows.stopping import own_process, signals_unmasked
 
     with own_process(), ExitStack() as cleanup:
         try:
@@ -30,8 +30,9 @@ def launching(
             destination.entries()
             from ballast.flows.servers import prefect_server
 
-            cleanup.enter_context(prefect_server())
-            yield destination
+            with signals_unmasked():
+                cleanup.enter_context(prefect_server())
+                yield destination
         except BaseException as error:
             from ballast.flows.failures import Failure, is_reported, report, what_is_known
 

@@ -27,7 +27,7 @@ from ballast.flows.failures import (
     what_is_known,
 )
 from ballast.flows.slots import is_late, zone_warnings
-from ballast.flows.stopping import end_soon, signal_of
+from ballast.flows.stopping import end_soon, signal_of, signals_unmasked
 from ballast.reporting.terminal import say
 from ballast.reporting.views.standing import stale_warnings, standing_warnings
 from ballast.schemas.errors import ConfigError, counted
@@ -141,8 +141,9 @@ def book_run(
             }
             today.store.entries()  # a store that is damaged is refused before any work
             cleanup.enter_context(attempts.under_way(today.store, attempt))
-            _begin(today)
-            yield today
+            with signals_unmasked():
+                _begin(today)
+                yield today
         except BaseException as error:
             if today is None:
                 config, runs, day = what_is_known(book, as_of, store, overrides, slot)

@@ -11,6 +11,7 @@ from ballast.feeds.config import Config
 from ballast.flows.book_run import Occasion, book_run
 from ballast.flows.day import run_day
 from ballast.flows.parameters import book_flow
+from ballast.flows.stopping import signals_unmasked
 from ballast.store import Store, attempts
 
 CATCH_UP_TAG = "catch-up"  # on a flow run that is to fill gaps, and to redo nothing
@@ -39,7 +40,8 @@ def missed_date(book: str, as_of: date, store: str | None, overrides: list[str] 
 
 def catch_up(book: str, day: date, store: Store, overrides: list[str] | None, occasion: Occasion) -> None:
     announce(f"Catching up on {day}")
-    with suppress(Exception):  # the flow has reported it, and one bad day must not stop the schedule
+    # The flow has reported its failure, and one bad day must not stop the schedule.
+    with suppress(Exception), signals_unmasked():
         missed_date(book, day, str(store.root), overrides, occasion)
 
 

@@ -23,6 +23,24 @@ def signal_of(error: BaseException) -> signal.Signals | None:
 
 
 @contextmanager
+def signals_unmasked() -> Iterator[None]:
+    """Raise a signal again if code that it interrupted has failed in cleaning up, and so put its own error in front.
+
+    Prefect does that when the signal comes just as it is creating a task's run.
+    """
+    already_handled = sys.exc_info()[1]  # by the caller, so it did not interrupt this work
+    try:
+        yield
+    except Exception as error:
+        earlier = error.__context__
+        while earlier is not None and earlier is not already_handled:
+            if signal_of(earlier):
+                raise earlier from None
+            earlier = earlier.__context__
+        raise
+
+
+@contextmanager
 def own_process() -> Iterator[None]:
     """For a command. A program that calls a flow keeps its own signals, and is never ended."""
     if threading.current_thread() is not threading.main_thread():

@@ -124,22 +124,35 @@ from ballast.cli import main
 credit.credit_capital = lambda *a, **k: (print("Hard at work", flush=True), time.sleep(600))
 main()
 """
+FAILS_IN_CLEANING_UP = """
+import time
+from ballast.flows import day
+def price_positions(book):
+    try:
+        print("Half begun", flush=True)
+        time.sleep(600)
+    finally:
+        raise ValueError("Task run is not set")
+day.price_positions = price_positions
+"""
 
 
 @pytest.mark.parametrize(
-    ("stop", "day", "moment"),
+    ("stop", "day", "moment", "program"),
     [
-        (signal.SIGINT, "2026-06-30", "not ready"),
-        (signal.SIGTERM, "2026-06-30", "not ready"),
-        (signal.SIGTERM, "2026-06-29", "Hard at work"),
+        (signal.SIGINT, "2026-06-30", "not ready", BUSY),
+        (signal.SIGTERM, "2026-06-30", "not ready", BUSY),
+        (signal.SIGTERM, "2026-06-29", "Hard at work", BUSY),
+        (signal.SIGTERM, "2026-06-29", "Half begun", FAILS_IN_CLEANING_UP + BUSY),
     ],
+    ids=["Ctrl-C while waiting", "SIGTERM while waiting", "SIGTERM at work", "SIGTERM behind another error"],
 )
-def test_a_signal_ends_a_run_that_waits_or_works_and_is_reported(server, posts, stop, day, moment):
+def test_a_signal_ends_a_run_that_waits_or_works_and_is_reported(server, posts, stop, day, moment, program):
     book = tiny_bank(
         "book", ["2026-06-29"], settings=HOOK + "\nretry = {deadline_seconds=600, first_delay_seconds=600}"
     )
     with running(
-        sys.executable, "-c", BUSY, "run", book, "--as-of", day, "--store", "store", PREFECT_API_URL=server
+        sys.executable, "-c", program, "run", book, "--as-of", day, "--store", "store", PREFECT_API_URL=server
     ) as run:
         until(lambda: moment in run.output())
         run.send_signal(stop)
